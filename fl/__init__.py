@@ -1,0 +1,1 @@
+"""Federated learning over a simulated network."""

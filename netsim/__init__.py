@@ -1,0 +1,1 @@
+"""The simulated world: a HAPS, its users, their links and their traffic."""
