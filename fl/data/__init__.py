@@ -1,0 +1,1 @@
+"""Image data sets: finding, downloading, generating, decoding and caching them."""

@@ -1,0 +1,111 @@
+"""The published data sets, in the files and folders in which torchvision keeps them.
+
+torchvision knows their addresses, checksums and formats. Importing it takes seconds, so that
+waits until there is something to download or decode.
+"""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock
+
+from fl.data.download import download
+from fl.data.splits import Progress, Splits
+from netsim.errors import InputError
+
+
+@dataclass(frozen=True)
+class Published:
+    """One data set. Paths are relative to the data folder."""
+
+    torchvision_name: str
+    archives: tuple[str, ...]
+    """What is downloaded."""
+    contents: tuple[str, ...]
+    """What the archives unpack to."""
+
+    def is_unpacked(self, root: Path) -> bool:
+        return all((root / name).is_file() for name in self.contents)
+
+    def is_downloaded(self, root: Path) -> bool:
+        return all((root / name).is_file() for name in self.archives)
+
+    def fetch(self, root: Path, progress: Progress) -> None:
+        """Download the archives that are missing, and unpack them. Raises OSError."""
+        (root / self.archives[0]).parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(root / f".{self.torchvision_name}.lock"):
+            if self.is_unpacked(root):  # by the process that held the lock before us
+                return
+            for archive in (root / name for name in self.archives):
+                if not archive.exists():
+                    mirrors, md5 = self._address(archive.name)
+                    download(mirrors, archive, md5, progress)
+            self._unpack(root)
+
+    def decode(self, root: Path) -> Splits:
+        try:
+            return Splits(*self._split(root, train=True), *self._split(root, train=False))
+        except (OSError, RuntimeError, ValueError, AssertionError) as error:
+            folder = (root / self.contents[0]).parent
+            raise InputError(
+                f"data.name: the files in {folder} are damaged; delete them to get new ones"
+            ) from error
+
+    def _split(self, root: Path, train: bool) -> tuple[np.ndarray, np.ndarray]:
+        split = self._reader()(root, train=train)
+        images = np.asarray(split.data)
+        return images.reshape(*images.shape[:3], -1), np.asarray(split.targets).astype(np.int64)
+
+    def _reader(self) -> Any:
+        from torchvision import datasets
+
+        return getattr(datasets, self.torchvision_name)
+
+    def _address(self, filename: str) -> tuple[list[str], str]:
+        reader = self._reader()
+        if hasattr(reader, "mirrors"):
+            return [url + filename for url in reader.mirrors], dict(reader.resources)[filename]
+        return [reader.url], reader.tgz_md5
+
+    def _unpack(self, root: Path) -> None:
+        """Unpack out of sight and then move, so that a file in its place is always whole."""
+        from torchvision.datasets.utils import check_integrity, extract_archive
+
+        with tempfile.TemporaryDirectory(dir=root) as scratch:
+            for name in self.archives:
+                if not check_integrity(root / name, self._address(Path(name).name)[1]):
+                    raise InputError(f"data.name: {root / name} is damaged; delete it")
+                folder = Path(scratch, name).parent
+                folder.mkdir(parents=True, exist_ok=True)
+                extract_archive(root / name, folder)
+            for name in self.contents:
+                (root / name).parent.mkdir(exist_ok=True)
+                Path(scratch, name).replace(root / name)
+
+
+def _cifar(name: str, archive: str, folder: str, *files: str) -> Published:
+    return Published(name, (archive,), tuple(f"{folder}/{file}" for file in files))
+
+
+def _idx(name: str) -> Published:
+    contents = tuple(
+        f"{name}/raw/{split}-{part}-ubyte"
+        for split in ("train", "t10k")
+        for part in ("images-idx3", "labels-idx1")
+    )
+    return Published(name, tuple(f"{file}.gz" for file in contents), contents)
+
+
+_BATCHES = (*(f"data_batch_{number}" for number in range(1, 6)), "test_batch", "batches.meta")
+
+FILES = {
+    "cifar10": _cifar("CIFAR10", "cifar-10-python.tar.gz", "cifar-10-batches-py", *_BATCHES),
+    "cifar100": _cifar(
+        "CIFAR100", "cifar-100-python.tar.gz", "cifar-100-python", "train", "test", "meta"
+    ),
+    "mnist": _idx("MNIST"),
+    "fashion_mnist": _idx("FashionMNIST"),
+}
