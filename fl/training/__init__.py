@@ -1,0 +1,1 @@
+"""Models and local training, in this process or in a pool of workers."""
