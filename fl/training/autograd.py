@@ -31,7 +31,7 @@ class Autograd:
             self.initial_weights = read_weights(self._model)
             self._model.to(self._device)
             if built_in:
-                self._model.to(memory_format=self._format)  # type: ignore[call-overload]
+                self._model.to(memory_format=self._format)
 
     def tensors(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         write_weights(self._model, weights)

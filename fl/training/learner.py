@@ -52,11 +52,14 @@ class Learner:
     """Holds a model but no data, and remembers nothing from one call to the next."""
 
     def __init__(self, recipe: Recipe) -> None:
-        from fl.training.autograd import Autograd  # only a process that trains pays for torch
+        # Imported here, so that a process which leaves training to workers never loads torch.
+        from fl.training.autograd import Autograd
+        from fl.training.fast_cnn import FastCnn
 
         self._recipe = recipe
         self._plain = Autograd(recipe.settings, recipe.shape, recipe.seed, recipe.device)
-        self._backend: Backend = self._plain
+        fast = recipe.settings.model == "cnn" and recipe.device == "cpu"
+        self._backend: Backend = FastCnn(recipe.settings, recipe.shape) if fast else self._plain
         # Whole images, not one value a channel: NumPy is slow over an innermost axis of 3.
         pixels = (recipe.shape.height, recipe.shape.width, 1)
         self._mean = np.tile(np.array(recipe.mean, np.float32), pixels)

@@ -48,9 +48,7 @@ class TrainingSettings(Settings):
             return name
         if is_reference(model):
             return model
-        hint = "".join(
-            f"; did you mean {m!r}?" for m in get_close_matches(name, BUILT_IN_MODELS, 1)
-        )
-        raise ValueError(
-            f"{model!r} is not {', '.join(BUILT_IN_MODELS)}, module:factory or file.py:factory{hint}"
-        )
+        choices = f"{', '.join(BUILT_IN_MODELS)}, module:factory or file.py:factory"
+        nearest = get_close_matches(name, BUILT_IN_MODELS, n=1)
+        hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+        raise ValueError(f"{model!r} is not {choices}{hint}")

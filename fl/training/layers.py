@@ -1,0 +1,178 @@
+"""The layers of `cnn`, forward and backward, as matrix products on fixed buffers.
+
+An activation is (row, column, image, channel). With the position outermost, what a tap of a
+kernel reads from a row is a plain matrix, and what varies by image and channel broadcasts over
+long runs of memory.
+
+A layer serves one batch size. `forward` reads its input and fills its `output`. `backward` expects
+the gradient of the loss in `output`, and overwrites its input likewise. Sharing the buffers like
+this keeps most of a step within the processor's cache.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.linalg.blas import sgemm
+
+GROUPS = 2
+EPSILON = 1e-5
+
+#: Three matrices in column-major order, as BLAS has them: the transposes of ours.
+Product = tuple[np.ndarray, np.ndarray, np.ndarray]
+#: A row of an activation, and some of its columns.
+Run = tuple[int, slice]
+
+
+class Layer(Protocol):
+    output: np.ndarray
+
+    def forward(self) -> None: ...
+
+    def backward(self) -> None: ...
+
+
+class Parameter(NamedTuple):
+    """Views into the flat vectors of all weights and of all gradients."""
+
+    value: np.ndarray
+    gradient: np.ndarray
+
+
+def buffer(*shape: int) -> np.ndarray:
+    """Float32 zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    spare = np.zeros(size + 16, np.float32)
+    start = -spare.ctypes.data % 64 // 4
+    return spare[start : start + size].reshape(shape)
+
+
+def even_first(columns: int) -> list[int]:
+    """The order in which `StridedConv` wants its columns: every second one is then a neighbour."""
+    return [*range(0, columns, 2), *range(1, columns, 2)]
+
+
+class PatchConv:
+    """A convolution whose stride is its size, on an input that is cut into patches already."""
+
+    def __init__(self, weight: Parameter, patches: np.ndarray) -> None:
+        rows, columns, images, patch = patches.shape
+        self._weight, self._gradient = (array.reshape(patch, -1) for array in weight)
+        self.output = buffer(rows, columns, images, weight.value.shape[-1])
+        self._x, self._y = (a.reshape(rows, columns * images, -1) for a in (patches, self.output))
+
+    def forward(self) -> None:
+        np.matmul(self._x, self._weight, out=self._y)
+
+    def backward(self) -> None:
+        (self._x.mT @ self._y).sum(axis=0, out=self._gradient)
+
+
+class NormRelu:
+    """The bias of the convolution before it, GroupNorm and ReLU."""
+
+    def __init__(self, bias: Parameter, gain: Parameter, shift: Parameter, x: np.ndarray) -> None:
+        rows, columns, images, channels = x.shape
+        self._bias, self._gain, self._shift = bias, gain, shift
+        self.output = buffer(*x.shape)
+        self._x, self._y = (array.reshape(-1, images, channels) for array in (x, self.output))
+        self._active = np.zeros(self._x.shape, bool)
+        self._zeros = buffer(images, channels)
+        self._positions = rows * columns
+        self._ones = np.ones(self._positions, np.float32)
+        group = np.arange(channels) // (channels // GROUPS)
+        same_group = (group[:, None] == group).astype(np.float32)
+        # Turns sums over the positions into the mean of each channel's group.
+        self._group_mean = same_group / (same_group.sum(axis=0) * self._positions)
+
+    def forward(self) -> None:
+        x, y, bias = self._x, self._y, self._bias.value
+        x += bias - (self._total(x) + self._positions * bias) @ self._group_mean
+        self._variance = np.einsum("pic,pic->ic", x, x) @ self._group_mean + EPSILON
+        self._std = np.sqrt(self._variance)
+        self._scale = self._gain.value / self._std
+        np.multiply(x, self._scale, out=y)
+        y += self._zeros + self._shift.value
+        np.maximum(y, self._zeros, out=y)
+        np.greater(y, 0, out=self._active)
+
+    def backward(self) -> None:
+        """With x centred and u = scale dy, dx = u - mean(u) - x mean(u x) / variance."""
+        x, dy = self._x, self._y
+        dy *= self._active
+        plain, weighted = self._total(dy), np.einsum("pic,pic->ic", dy, x)
+        plain.sum(axis=0, out=self._shift.gradient)
+        (weighted / self._std).sum(axis=0, out=self._gain.gradient)
+        dy *= self._scale
+        x *= (weighted * self._scale) @ self._group_mean / self._variance
+        np.subtract(dy, x, out=x)
+        x -= (plain * self._scale) @ self._group_mean
+        self._total(x).sum(axis=0, out=self._bias.gradient)
+
+    def _total(self, array: np.ndarray) -> np.ndarray:
+        """The sum over the positions, which BLAS takes faster than `sum` does."""
+        return (self._ones @ array.reshape(self._positions, -1)).reshape(array.shape[1:])
+
+
+class StridedConv:
+    """3 x 3, stride 2, padding 1, with a product for each row and tap. Padding is skipped."""
+
+    def __init__(self, weight: Parameter, x: np.ndarray) -> None:
+        rows, columns, images, _ = x.shape
+        self._x, self._weight = x, weight
+        self._transposed = buffer(*weight.value.mT.shape)
+        self.output = buffer((rows + 1) // 2, (columns + 1) // 2, images, weight.value.shape[-1])
+        self._to_output: list[Product] = []
+        self._to_weight: list[Product] = []
+        self._to_input: list[Product] = []
+        for tap, source, target in _taps(rows, columns):
+            read, written = (a.reshape(-1, a.shape[-1]).T for a in (x[source], self.output[target]))
+            self._to_output.append((weight.value[tap].T, read, written))
+            self._to_weight.append((written, read, weight.gradient[tap].T))
+            self._to_input.append((self._transposed[tap].T, written, read))
+
+    def forward(self) -> None:
+        self.output.fill(0)
+        _accumulate(self._to_output)
+
+    def backward(self) -> None:
+        self._weight.gradient.fill(0)
+        _accumulate(self._to_weight, transpose_b=True)
+        self._transposed[:] = self._weight.value.mT  # BLAS is faster on a copy than on a view
+        self._x.fill(0)
+        _accumulate(self._to_input)
+
+
+class Linear:
+    """The classifier. Its weight is (row, column, class, channel)."""
+
+    def __init__(self, weight: Parameter, bias: Parameter, x: np.ndarray) -> None:
+        self._weight, self._bias, self._x = weight, bias, x
+        self.output = buffer(x.shape[2], len(bias.value))
+
+    def forward(self) -> None:
+        (self._x @ self._weight.value.mT).sum(axis=(0, 1), out=self.output)
+        self.output += self._bias.value
+
+    def backward(self) -> None:
+        self.output.sum(axis=0, out=self._bias.gradient)
+        np.matmul(self.output.T, self._x, out=self._weight.gradient)
+        np.matmul(self.output, self._weight.value, out=self._x)
+
+
+def _accumulate(products: list[Product], transpose_b: bool = False) -> None:
+    """c += a @ b for each (a, b, c), in place. NumPy's product cannot add to its output."""
+    for a, b, c in products:
+        sgemm(1.0, a, b, 1.0, c, False, transpose_b, True)  # no keywords: they are slower
+
+
+def _taps(rows: int, columns: int) -> Iterator[tuple[tuple[int, int], Run, Run]]:
+    """Each tap of the kernel, with a run of input that it reads and the output that it adds to."""
+    for row, down, right in product(range((rows + 1) // 2), range(3), range(3)):
+        inside = [c for c in range((columns + 1) // 2) if 0 <= 2 * c + right - 1 < columns]
+        if inside and 0 <= 2 * row + down - 1 < rows:
+            first = even_first(columns).index(2 * inside[0] + right - 1)
+            source = 2 * row + down - 1, slice(first, first + len(inside))
+            yield (down, right), source, (row, slice(inside[0], inside[-1] + 1))

@@ -1,0 +1,49 @@
+"""The hand-written `cnn` against the torch model."""
+
+import numpy as np
+import pytest
+
+from fl.data.catalog import Shape
+from fl.training.autograd import Autograd
+from fl.training.fast_cnn import FastCnn
+from fl.training.models import model_layout
+from fl.training.settings import TrainingSettings
+
+SHAPES = {
+    "cifar10": Shape(3, 32, 32, (1,) * 10),
+    "cifar100": Shape(3, 32, 32, (1,) * 100),
+    "mnist": Shape(1, 28, 28, (1,) * 10),
+    "oblong with spare pixels": Shape(4, 14, 23, (1,) * 3),
+    "one patch": Shape(2, 4, 4, (1,) * 2),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+@pytest.mark.parametrize(
+    "sizes", [[32], [1], [32, 5, 1, 2, 3, 32, 7]], ids=["a gradient", "one image", "many steps"]
+)
+def test_matches_autograd(shape, sizes):
+    settings = TrainingSettings(learning_rate=0.002, momentum=0.8, proximal=30.0)
+    plain, fast = Autograd(settings, shape, 0, "cpu"), FastCnn(settings, shape)
+    rng = np.random.default_rng(1)
+    images = rng.normal(size=(37, shape.height, shape.width, shape.channels)).astype(np.float32)
+    labels = rng.integers(shape.classes, size=37)
+    batches = [rng.permutation(37)[:size] for size in sizes]
+    # GroupNorm starts with gains of 1 and shifts of 0, which would hide a missing term.
+    start = plain.initial_weights + rng.normal(0, 0.1, plain.layout.size).astype(np.float32)
+
+    logits, changes = [], []
+    for backend in (plain, fast):
+        inputs = backend.arrange(images)
+        logits.append(backend.logits(start, inputs))
+        changes.append(plain.tensors(backend.descend(start, inputs, labels, batches, 0) - start))
+
+    np.testing.assert_allclose(logits[1], logits[0], atol=2e-5)
+    for name, expected in changes[0].items():
+        tolerance = 1e-4 * abs(expected).max() + 2.5e-7  # two roundings of a weight near 1
+        np.testing.assert_allclose(changes[1][name], expected, atol=tolerance, err_msg=name)
+
+
+@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+def test_layout_without_torch_is_that_of_the_torch_model(shape):
+    assert model_layout("cnn", shape) == Autograd(TrainingSettings(), shape, 0, "cpu").layout
