@@ -1,0 +1,106 @@
+"""Who sent a captured frame.
+
+dpkt's frame classes decode every layer, and give up on the IP header if a later one is cut by the
+snap length or malformed. Only the source address matters here, so this steps straight to it.
+"""
+
+import socket
+from collections.abc import Callable
+
+from dpkt import ethernet, pcap, ppp
+
+_VLAN_TYPES = {
+    ethernet.ETH_TYPE_8021Q,
+    ethernet.ETH_TYPE_8021AD,
+    ethernet.ETH_TYPE_QINQ1,
+    ethernet.ETH_TYPE_QINQ2,
+}
+_IP_TYPES = {ethernet.ETH_TYPE_IP, ethernet.ETH_TYPE_IP6}
+_MPLS_TYPES = {ethernet.ETH_TYPE_MPLS, ethernet.ETH_TYPE_MPLS_MCAST}
+_SNAP_HEADER = b"\xaa\xaa\x03\x00\x00\x00"
+_MAX_8023_LENGTH = 1500
+_PPPOE_HEADER_BYTES = 6
+#: Files use these numbers, whatever the system calls DLT_RAW and DLT_LOOP.
+_LINKTYPES_RAW = (12, 14, 101)
+_LINKTYPE_LOOP = 108
+
+
+def address_text(address: bytes) -> str:
+    """An IPv4, IPv6 or MAC address as Wireshark writes it."""
+    if len(address) in (4, 16):
+        return socket.inet_ntop(socket.AF_INET if len(address) == 4 else socket.AF_INET6, address)
+    return address.hex(":")
+
+
+def _ip(frame: bytes, at: int = 0) -> bytes:
+    version = frame[at] >> 4 if at < len(frame) else None
+    if version == 4 and len(frame) >= at + 16:
+        return frame[at + 12 : at + 16]
+    if version == 6 and len(frame) >= at + 24:
+        return frame[at + 8 : at + 24]
+    return b""
+
+
+def _ppp(frame: bytes, at: int = 0) -> bytes:
+    if frame.startswith(b"\xff\x03", at):  # HDLC framing
+        at += 2
+    if frame.startswith(b"\x00", at):  # The protocol may be compressed to its second byte.
+        at += 1
+    carries_ip = at < len(frame) and frame[at] in (ppp.PPP_IP, ppp.PPP_IP6)
+    return _ip(frame, at + 1) if carries_ip else b""
+
+
+def _payload(frame: bytes, type_at: int, at: int) -> bytes:
+    """The IP source in the payload at `at`, whose EtherType is at `type_at`."""
+    kind = int.from_bytes(frame[type_at : type_at + 2])
+    while kind in _VLAN_TYPES:
+        kind, at = int.from_bytes(frame[at + 2 : at + 4]), at + 4
+    if kind <= _MAX_8023_LENGTH and frame.startswith(_SNAP_HEADER, at):
+        kind, at = int.from_bytes(frame[at + 6 : at + 8]), at + 8
+    if kind in _IP_TYPES:
+        return _ip(frame, at)
+    if kind == ethernet.ETH_TYPE_PPPoE:
+        return _ppp(frame, at + _PPPOE_HEADER_BYTES)
+    if kind in _MPLS_TYPES:
+        while at + 4 < len(frame) and not frame[at + 2] & 1:  # until the bottom of the stack
+            at += 4
+        return _ip(frame, at + 4)
+    return b""
+
+
+def _mac(frame: bytes, at: int) -> bytes:
+    return frame[at : at + 6] if len(frame) >= at + 6 else b""
+
+
+def _ethernet(frame: bytes) -> bytes:
+    return _payload(frame, 12, 14) or _mac(frame, 6)
+
+
+def _linux_cooked(frame: bytes) -> bytes:
+    return _payload(frame, 14, 16) or (_mac(frame, 6) if frame[4:6] == b"\x00\x06" else b"")
+
+
+def _linux_cooked_v2(frame: bytes) -> bytes:
+    return _payload(frame, 0, 20) or (_mac(frame, 12) if frame[11:12] == b"\x06" else b"")
+
+
+def _loopback(frame: bytes) -> bytes:
+    return _ip(frame, 4)
+
+
+def _pppoe(frame: bytes) -> bytes:
+    return _ppp(frame, _PPPOE_HEADER_BYTES)
+
+
+#: By link type, what gives a frame's outermost IP source, else its MAC source, else nothing.
+SOURCE_FINDERS: dict[int, Callable[[bytes], bytes]] = {
+    pcap.DLT_EN10MB: _ethernet,
+    pcap.DLT_LINUX_SLL: _linux_cooked,
+    pcap.DLT_LINUX_SLL2: _linux_cooked_v2,
+    pcap.DLT_NULL: _loopback,
+    _LINKTYPE_LOOP: _loopback,
+    pcap.DLT_PPP: _ppp,
+    pcap.DLT_PPP_SERIAL: _ppp,
+    pcap.DLT_PPP_ETHER: _pppoe,
+    **dict.fromkeys([*_LINKTYPES_RAW, pcap.DLT_IPV4, pcap.DLT_IPV6], _ip),
+}

@@ -1,0 +1,189 @@
+"""The shape of a table, from its first lines: the separator, the header and where data start."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from netsim.traces.log import Log, counted
+from netsim.traces.units import is_unit
+
+#: What may surround the text of a cell.
+PADDING = " \t\"'\x00\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
+COMMENT_MARKS = ("#", "%", "//")
+SAMPLE_LINES = 500
+
+_SEPARATORS = {"tab": "\t", "space": " "}
+_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d(?:[\d.,']|[ \xa0\u202f]\d{3})*(?:[eE][-+]?\d+)?")
+_STAMP = re.compile(
+    r"(?:[A-Za-z]{3,9}\.?,? +){0,2}"  # Tue May
+    r"(?:\d{1,4}(?:[-/.]\d\d?[-/.]|[- ][A-Za-z]{3,9}[- ]|,? )\d{1,4}[T, ]*)?"  # 2024-05-28T
+    r"(?:\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[-+A-Z][-+:.\w ]*)?)?"  # 11:20:42.8+02:00
+)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How to cut a table into cells."""
+
+    separator: str
+    header: tuple[str, ...]
+    """A name for each column. All are empty if the file has no header."""
+    skipped_lines: int
+    """The number of lines above the data."""
+    sample: tuple[tuple[str, ...], ...]
+    """The first rows of data, each as wide as the header."""
+
+    def sample_of(self, index: int) -> list[str]:
+        """The first cells of a column that are not empty."""
+        return [row[index] for row in self.sample if row[index]]
+
+    def holds_values(self, index: int) -> bool:
+        """Whether a column holds mostly numbers or times."""
+        cells = self.sample_of(index)
+        return 2 * sum(map(is_value, cells)) > len(cells)
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell looks like a number or a time, and so unlike a column's name."""
+    return 0 < len(cell) < 80 and (is_number(cell) or _STAMP.fullmatch(cell) is not None)
+
+
+def join_dates_to_times(text: str) -> str:
+    """Keep a date and its time of day in one cell where spaces separate the cells."""
+    if ":" not in text:
+        return text
+    return re.sub(r"(?<=[-/.]\d\d) (?=\d\d?:\d\d)|(?<=[-/.]\d{4}) (?=\d\d?:\d\d)", "T", text)
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of one line, without their padding."""
+    if separator == " ":
+        line = join_dates_to_times(line.replace("\t", " ").strip())
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(separator)
+    return [cell.strip(PADDING) for cell in cells]
+
+
+def find_layout(
+    lines: list[str], separator: str | None, is_name: Callable[[str], bool], log: Log
+) -> Layout:
+    """Lay out a table whose header, if it has one, should hold cells that pass `is_name`."""
+    body = [line for line in lines if not _is_comment(line)]
+    separator = _SEPARATORS.get(separator or "", separator) or _find_separator(body)
+    rows = [[] if _is_comment(line) else split(line, separator) for line in lines]
+    data = [row for row in rows if any(map(is_value, row))]
+    if not data:
+        raise log.error("the file has no rows of data: no cell holds a number or a time")
+    width = _commonest(map(len, data))
+    counts = Counter(index for row in data for index, cell in enumerate(row) if is_value(cell))
+    valued = {index for index, count in counts.items() if 2 * count > max(counts.values())}
+    is_data = [any(is_value(row[index]) for index in valued if index < len(row)) for row in rows]
+
+    filled = _commonest(len(_trimmed(row)) for row in data)
+    start, header = _find_header(lines, is_data, separator, range(filled, width + 1), is_name)
+    if start > bool(header):
+        remarks = log.warnings if any(is_data[:start]) else log.notes
+        remarks.append(f"skipped {counted(start - bool(header), 'line')} above the table")
+    if header and start < len(rows) and not is_data[start] and any(map(is_unit, rows[start])):
+        units = _padded(rows[start], len(header))
+        header = [f"{name} {unit}".strip() for name, unit in zip(header, units, strict=True)]
+        start += 1
+
+    if header:  # Cells that a short header does not name will be reported, row by row.
+        width = len(header) if len(header) < filled else max(width, len(_trimmed(header)))
+    sample = [row for row, keep in zip(rows[start:], is_data[start:], strict=True) if keep]
+    if not sample:
+        raise log.error("the file has no rows of data below its header")
+    return Layout(
+        separator, _padded(header, width), start, tuple(_padded(row, width) for row in sample)
+    )
+
+
+def _find_separator(lines: list[str]) -> str:
+    """The first separator that brings out numbers on about as many lines as any other does."""
+    rows = {mark: [_trimmed(split(line, mark)) for line in lines] for mark in "\t;|, "}
+    fitting = {
+        mark: [row for row in rows[mark] if any(map(is_value, row)) and (row[1:] or mark == " ")]
+        for mark in rows
+    }
+    most = max(map(len, fitting.values()))
+    separator = next(mark for mark in fitting if 2 * len(fitting[mark]) >= most)
+
+    spaced = [row for row in fitting[" "] if len(row) > 1]
+    if separator == ",":  # In "0,25 1500" the comma is a decimal mark.
+        plain = [row for row in spaced if all(is_number(cell) for cell in row if "," in cell)]
+        return " " if 2 * len(plain) > most else ","
+    if separator == "\t":  # Runs of tabs may only line the columns up.
+        tabbed = fitting["\t"]
+        aligned = len(set(map(len, tabbed))) > 1 and len(set(map(len, spaced))) == 1
+        return " " if aligned else "\t"
+    return separator
+
+
+def _find_header(
+    lines: list[str],
+    is_data: list[bool],
+    separator: str,
+    widths: range,
+    is_name: Callable[[str], bool],
+) -> tuple[int, list[str]]:
+    """The index of the line below the header and the header's cells, which may be none.
+
+    The header is the line with the most known names. Failing that, it is the last line above
+    the data that has a name for each column.
+    """
+    first_data = is_data.index(True)
+    best: tuple[int, list[str]] = (first_data, [])
+    most_known = 0
+    for number, line in enumerate(lines):
+        if is_data[number] or not line.strip(PADDING + separator):
+            continue
+        cells = _header_cells(line, separator)
+        known = sum(map(is_name, cells))
+        fits = len(cells) >= widths.start and len(_trimmed(cells)) < widths.stop
+        if _is_comment(line) and not (fits and known):
+            continue
+        above = number < first_data
+        if known > most_known and (known > 1 or (fits and above)):
+            best, most_known = (number + 1, cells), known
+        elif fits and above and not most_known and not any(map(is_unit, cells if best[1] else [])):
+            best = (number + 1, cells)
+    return best
+
+
+def _header_cells(line: str, separator: str) -> list[str]:
+    cells = split(re.sub(r"^\s*[#%/]+ *", "", line), separator)
+    if separator != " ":
+        return cells
+    names: list[str] = []
+    for cell in cells:
+        if names and cell.startswith(("(", "[")):  # "time (s)" is one name.
+            names[-1] += f" {cell}"
+        else:
+            names.append(cell)
+    return names
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(COMMENT_MARKS)
+
+
+def _commonest(widths: Iterable[int]) -> int:
+    counts = Counter(widths)
+    return max(counts, key=lambda width: (counts[width], width))
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((index + 1 for index, cell in enumerate(row) if cell), default=0)]
+
+
+def _padded(row: list[str], width: int) -> tuple[str, ...]:
+    return tuple(row[:width] + [""] * (width - len(row)))

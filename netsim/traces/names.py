@@ -1,0 +1,60 @@
+"""The names of sources and users."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from netsim.traces.log import quoted
+from netsim.traces.settings import option
+from netsim.traces.table import Role, Rows
+
+USERS = Role(
+    "user",
+    (
+        "user userid username",
+        "client clientid device deviceid ue ueid phone node nodeid source",
+        "id uid guid name",
+    ),
+    key="source_column",
+)
+
+
+def read_names(rows: Rows, text: pa.ChunkedArray) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Each row's index into the distinct names of the good rows, and those names in order."""
+    spellings = text.filter(rows.good).unique()
+    indices = pc.index_in(text, spellings).fill_null(0).to_numpy()
+    ranks, names = in_natural_order([_tidied(name) for name in spellings.to_pylist()])
+
+    seen: dict[str, str] = {}
+    for name in names:
+        if (twin := seen.setdefault(name.casefold(), name)) != name:
+            rows.log.warnings.append(
+                f"names that differ only in case count separately: {quoted(twin)}, {quoted(name)}"
+            )
+            break
+    if rows.table.text.guessed and not all(name.isascii() for name in names):
+        rows.log.warnings.append(
+            f"names were read as {rows.table.text.encoding}, which is a guess; "
+            f"set {option('encoding')} if they look wrong"
+        )
+    return (ranks[indices] if names else indices), names
+
+
+def in_natural_order(names: Sequence[str]) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Each name's index into the distinct names, which are sorted with 9 before 10."""
+    ordered = tuple(sorted(set(names), key=_natural_key))
+    ranks = {name: rank for rank, name in enumerate(ordered)}
+    return np.array([ranks[name] for name in names], np.int32), ordered
+
+
+def _natural_key(name: str) -> tuple[str, str]:
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(40), name.casefold()), name
+
+
+def _tidied(name: str) -> str:
+    """One spelling for accents, and for whole numbers that were saved as floats."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", name))

@@ -1,0 +1,60 @@
+"""A trace file, and the options that settle what the file leaves open."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from netsim.settings import InputPath, Settings
+
+#: A column's name in the header, or its number, counted from 1.
+ColumnChoice = Annotated[int, Field(ge=1)] | str
+
+
+class TraceFile(Settings):
+    """A file of measurements. An option is needed only when a message asks for it."""
+
+    path: InputPath
+    """The file, which may be gzipped."""
+    time_column: ColumnChoice | None = None
+    """The column of times: its name, or its number from 1."""
+    size_column: ColumnChoice | None = None
+    """The column of packet sizes: its name, or its number from 1."""
+    source_column: ColumnChoice | None = None
+    """The column of sources or users: its name, or its number from 1."""
+    rate_column: ColumnChoice | None = None
+    """The column of a link's rates: its name, or its number from 1."""
+    start_column: ColumnChoice | None = None
+    """The column in which availability starts: its name, or its number from 1."""
+    end_column: ColumnChoice | None = None
+    """The column in which availability ends: its name, or its number from 1."""
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = None
+    """The unit of times that are plain numbers."""
+    size_unit: Literal["bytes", "bits", "kbytes", "kbits"] | None = None
+    """The unit of packet sizes."""
+    rate_unit: (
+        Literal["bit/s", "kbit/s", "Mbit/s", "Gbit/s", "byte/s", "kbyte/s", "Mbyte/s"] | None
+    ) = None
+    """The unit of a link's rates."""
+    separator: Literal[",", ";", "|", "tab", "space"] | None = None
+    """What stands between the cells of a row."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. The other mark then groups thousands."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year in a date such as 01/02/2024."""
+    encoding: str | None = None
+    """The encoding of a file without a byte-order mark, such as cp1252."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _require_known_encoding(cls, name: str | None) -> str | None:
+        if name is not None:
+            try:
+                b"0\xff".decode(name, "backslashreplace")
+            except (LookupError, ValueError):
+                raise ValueError(f"{name!r} is not a text encoding, such as cp1252") from None
+        return name
+
+
+def option(key: str) -> str:
+    """A key of `TraceFile` for a message, as a scenario and as the command line spell it."""
+    return f"{key} (--{key.replace('_', '-')})"

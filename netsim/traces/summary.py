@@ -1,0 +1,66 @@
+"""Each source's traffic in a packet trace, as the simulator's estimator sees it."""
+
+import numpy as np
+
+from netsim.errors import InputError
+from netsim.estimator import bin_of, burstiness, whole_bins
+from netsim.traces.log import seconds
+from netsim.traces.records import PacketTrace
+
+#: Past this, a float can no longer tell one bin from the next.
+_MAX_BINS = 1e15
+
+
+def summarise(
+    trace: PacketTrace, bin_s: float = 0.25, window_s: float | None = None
+) -> dict[str, np.ndarray]:
+    """A table with a row for each source. A value that does not exist is NaN.
+
+    `packets`, `bytes` and `duration_s`, from a source's first packet to its last, cover the whole
+    trace. `volume` and `burstiness` cover the whole bins between time 0 and the trace's last
+    packet, or only the last `window_s` of those bins.
+    """
+    count = len(trace.sources)
+    first_bin, end_bin = _window(float(trace.times_s[-1]), bin_s, window_s)
+    bins = bin_of(trace.times_s, bin_s)
+    inside = slice(*np.searchsorted(bins, [first_bin, end_bin]))
+    owner, counts = _occupied_bins(trace.source[inside], bins[inside])
+    volume = np.bincount(owner, counts, count)
+    squares = np.bincount(owner, counts.astype(float) ** 2, count)
+
+    first_s, last_s = np.full(count, np.inf), np.full(count, -np.inf)
+    np.minimum.at(first_s, trace.source, trace.times_s)
+    np.maximum.at(last_s, trace.source, trace.times_s)
+    packets = np.bincount(trace.source, minlength=count)
+    size = np.bincount(trace.source, trace.sizes_bits, count) / 8
+    return {
+        "source": np.array(trace.sources, dtype=object),
+        "packets": packets,
+        "bytes": size if np.any(size % 1) else size.astype(np.int64),
+        "duration_s": np.where(packets > 0, last_s - first_s, np.nan),
+        "volume": volume.astype(np.int64) if end_bin else np.full(count, np.nan),
+        "burstiness": burstiness(volume, squares, end_bin - first_bin),
+    }
+
+
+def _window(span_s: float, bin_s: float, window_s: float | None) -> tuple[int, int]:
+    """The first bin that counts, and the one after the last."""
+    if not 0 < bin_s < np.inf or span_s / bin_s > _MAX_BINS:
+        raise InputError(f"bin_s = {bin_s:g} must be above 0 and give at most {_MAX_BINS:g} bins")
+    end_bin = whole_bins(span_s, bin_s)
+    if window_s is None:
+        return 0, end_bin
+    if not 0 < window_s <= span_s + bin_s or not 1 <= whole_bins(window_s, bin_s) <= end_bin:
+        raise InputError(
+            f"window_s = {window_s:g} must lie between one bin ({seconds(bin_s)}) "
+            f"and the length of the trace ({seconds(span_s)})"
+        )
+    return end_bin - whole_bins(window_s, bin_s), end_bin
+
+
+def _occupied_bins(source: np.ndarray, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The source and the count of each bin that holds packets. Empty bins add to neither sum."""
+    order = np.argsort(source, kind="stable")
+    source, bins = source[order], bins[order]
+    starts = np.flatnonzero((np.diff(source, prepend=-1) != 0) | (np.diff(bins, prepend=-1) != 0))
+    return source[starts], np.diff(starts, append=len(source))

@@ -1,0 +1,208 @@
+"""The one table reader. Open a `Table`, choose its columns, and read them as `Rows`."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from netsim.errors import InputError
+from netsim.traces.cells import Cells, read_cells
+from netsim.traces.files import Content
+from netsim.traces.layout import SAMPLE_LINES, find_layout
+from netsim.traces.log import Log, counted, quoted
+from netsim.traces.settings import TraceFile, option
+from netsim.traces.text import decode
+from netsim.traces.units import NO_UNITS, Units
+
+_TOTALS = r"(?i)^((grand |sub)?totals?|sum|mean|average|avg|median|min|max|summe|gesamt) ?:?$"
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a reader wants from a column, and the names by which headers know it."""
+
+    meaning: str
+    names: tuple[str, ...]
+    """Groups of names, best first, in lower case and without punctuation or unit."""
+    units: Units = NO_UNITS
+    key: str | None = None
+    """The option that chooses the column."""
+
+    def rank(self, header: str) -> int | None:
+        """The best group that holds this name. A name that is only a unit is spelled '-'."""
+        stem, unit = self.units.split(header)
+        name = stem or ("-" if unit and len(header) > 1 else "")
+        return next((rank for rank, names in enumerate(self.names) if name in names.split()), None)
+
+
+@dataclass(frozen=True)
+class Column:
+    index: int
+    name: str
+
+    def __str__(self) -> str:
+        return f"column {self.index + 1}" + (f" ({quoted(self.name)})" if self.name else "")
+
+
+class Table:
+    """A text table of which only the first lines have been read."""
+
+    def __init__(self, file: TraceFile, content: Content, roles: Sequence[Role], log: Log) -> None:
+        self.file = file
+        self.log = log
+        self.text = decode(content, file.encoding, log)
+        lines = next(self.text.blocks(), "").split("\n", SAMPLE_LINES)[:SAMPLE_LINES]
+        declared = re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0], re.IGNORECASE)
+        if declared:
+            lines[0] = ""
+        self.layout = find_layout(
+            lines,
+            file.separator or (declared[1] if declared else None),
+            lambda cell: any(role.rank(cell) is not None for role in roles),
+            log,
+        )
+        self.has_header = any(self.layout.header)
+        self.columns = [
+            Column(index, name)
+            for index, name in enumerate(self.layout.header)
+            if name or self.layout.sample_of(index)
+        ]
+
+    def find(self, role: Role) -> Column | None:
+        """The column that the user chose for a role, or else the one that the header names."""
+        if role.key and (choice := getattr(self.file, role.key)) is not None:
+            return self._chosen(str(choice).strip(), role)
+        ranks = {column: role.rank(column.name) for column in self.columns}
+        best = min((rank for rank in ranks.values() if rank is not None), default=None)
+        if best is None:
+            return None
+        found = [column for column in ranks if ranks[column] == best]
+        if len(found) > 1:
+            raise self.ask(role, f"several columns could hold the {role.meaning}", found)
+        return found[0]
+
+    def ask(
+        self, role: Role, cause: str | None = None, among: Sequence[Column] | None = None
+    ) -> InputError:
+        """The error that asks which column has a role."""
+        cause = cause or ("no column has a known name" if self.has_header else "there is no header")
+        fix = f"Set {option(role.key)} to one of" if role.key else "Keep only one of"
+        listed = [self._example(column) for column in among or self.columns]
+        return self.log.error(
+            f"which column is the {role.meaning}? {cause[0].upper()}{cause[1:]}. "
+            f"{fix}: {', '.join(listed[:20])}{', ...' if listed[20:] else ''}"
+        )
+
+    def read(self, columns: Iterable[Column]) -> "Rows":
+        """Read some columns of every row."""
+        indices = [column.index for column in columns]
+        for column in self.columns:
+            if indices.count(column.index) > 1:
+                raise self.log.error(f"{column} cannot serve twice; choose another for one use")
+        words = [index for index in {0, *indices} if not self._starts_with_totals(index)]
+        rows = Rows(self, read_cells(self.text, self.layout, sorted({0, *indices})))
+        for index in sorted(words):
+            rows.leave_out_totals(Column(index, self.layout.header[index]))
+        return rows
+
+    def _starts_with_totals(self, index: int) -> bool:
+        """Whether words such as 'mean' are this column's data, and not the mark of a footer."""
+        return re.match(_TOTALS, self.layout.sample[0][index]) is not None
+
+    def _chosen(self, choice: str, role: Role) -> Column:
+        if choice.isdecimal():
+            header = self.layout.header
+            found = [Column(i, name) for i, name in enumerate(header) if str(i + 1) == choice]
+        else:
+            found = [column for column in self.columns if column.name == choice] or [
+                column for column in self.columns if column.name.lower() == choice.lower()
+            ]
+        if len(found) != 1:
+            count = "more than one" if found else "no"
+            raise self.ask(role, f"there is {count} column {quoted(choice)}", found)
+        return found[0]
+
+    def _example(self, column: Column) -> str:
+        cells = self.layout.sample_of(column.index)
+        return f"{column} with {quoted(cells[0])}" if cells and not column.name else str(column)
+
+
+class Rows:
+    """The cells of some columns, and a record of which rows are left out and why.
+
+    Arrays keep one entry for every row, good or bad, until `settle` says which to use.
+    """
+
+    def __init__(self, table: Table, cells: Cells) -> None:
+        self.table = table
+        self.file = table.file
+        self.log = table.log
+        self._cells = cells
+        self._lines = np.concatenate(cells.lines)
+        self.good = np.ones(len(self._lines), bool)
+        self._faults = [
+            (len(lines), f"{cause} ({_listed(lines)})") for cause, lines in cells.left_out.items()
+        ]
+        self._unreadable = sum(len(lines) for lines in cells.left_out.values())
+
+    def text(self, column: Column) -> pa.ChunkedArray:
+        return pa.chunked_array(self._cells.columns[column.index], pa.string())
+
+    def is_empty(self, column: Column) -> np.ndarray:
+        return pc.equal(self.text(column), "").to_numpy()
+
+    def where(self, column: Column, row: int) -> str:
+        """A cell, for a message."""
+        return f"line {self._lines[row]} has {quoted(self.text(column)[row].as_py())}"
+
+    def leave_out(self, bad: np.ndarray, column: Column, cause: str) -> None:
+        """Leave out the rows that have `cause`, such as 'a negative size', in a column."""
+        bad = bad & self.good
+        if not bad.any():
+            return
+        self.good &= ~bad
+        empty = bad & self.is_empty(column)
+        if empty.any():
+            self._faults.append(
+                (empty.sum(), f"nothing in {column} ({_listed(self._lines[empty])})")
+            )
+        if count := int((bad & ~empty).sum()):
+            example = self.where(column, int(np.argmax(bad & ~empty)))
+            self._faults.append((count, f"{cause} in {column} ({example})"))
+            self._unreadable += count
+
+    def leave_out_totals(self, column: Column) -> None:
+        totals = pc.match_substring_regex(self.text(column), _TOTALS).to_numpy()
+        self.leave_out(totals, column, "the label of a summary")
+
+    def settle(self) -> np.ndarray:
+        """Report the rows that were left out, free the text, and return which rows are good.
+
+        A table with more unreadable rows than good ones has been misunderstood, and is refused.
+        """
+        good = int(self.good.sum())
+        if good == 0 or self._unreadable > max(good, 5):
+            count, fault = max(self._faults, default=(0, ""))
+            raise self.log.error(
+                f"{'too few rows' if good else 'no row'} can be read"
+                + (f": {counted(count, 'row')} with {fault}" if count else "")
+                + f". Check the choice of columns, {option('separator')} and {option('decimal')}"
+            )
+        warn = self.log.warnings.append
+        for count, fault in self._faults:
+            warn(f"left out {counted(count, 'row')} with {fault}")
+        if short := self._lines[self.good & np.isin(self._lines, self._cells.short)].tolist():
+            warn(f"read {counted(len(short), 'row')} with cells missing ({_listed(short)})")
+        if self._cells.unended:
+            warn(f"line {self._cells.unended} has no line end, so the file may have been cut short")
+        self._cells.columns.clear()
+        pa.default_memory_pool().release_unused()
+        return self.good
+
+
+def _listed(lines: Sequence[int] | np.ndarray) -> str:
+    first = ", ".join(str(int(line)) for line in lines[:5])
+    return f"line{'s' if len(lines) > 1 else ''} {first}{', ...' if len(lines) > 5 else ''}"

@@ -1,0 +1,209 @@
+"""Columns of times: relative numbers, epoch stamps, dates and times of day."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from netsim.traces import dates, numbers
+from netsim.traces.layout import is_number, is_value
+from netsim.traces.log import Log, counted, seconds
+from netsim.traces.settings import option
+from netsim.traces.table import Column, Role, Rows, Table
+from netsim.traces.units import TIME
+
+_DATE = Role("date", ("date",))
+TIMES = Role(
+    "time",
+    (
+        "frametimeepoch",
+        "frametimerelative",
+        "frametime frametimeutc wscoltime wscolclstime",
+        "time timestamp ts t datetime epoch epochtime timeepoch unixtime unixtimestamp utc utctime "
+        "timeutc timestamputc arrivaltime relativetime timerelative reltime elapsed elapsedtime",
+        "date -",
+    ),
+    TIME,
+    "time_column",
+)
+
+#: Seconds since 1970 that are taken for epoch stamps: the years 1985 to 2100.
+_EPOCH_S = (4.7e8, 4.1e9)
+#: The day numbers that spreadsheets give to the years 1995 to 2050.
+_SPREADSHEET_DAYS = (34700, 54800)
+_MAX_TIME_S = 1e11
+
+
+@dataclass(frozen=True)
+class Times:
+    """Columns of seconds on one clock."""
+
+    columns_s: list[np.ndarray]
+    absolute: bool
+    """Whether the file has stamps. They count from an arbitrary moment near the data."""
+
+
+def time_columns(table: Table, time: Column) -> list[Column]:
+    """The columns to read for a time: itself, and the column of dates if it has only a clock."""
+    date = table.find(_DATE) if _is_time_of_day(table, time) else None
+    return [time] if date in (None, time) else [time, date]
+
+
+def looks_like_stamps(cells: list[str]) -> bool:
+    """Whether the first cells of a column are mostly dates, times of day or epoch stamps."""
+    wholes = [cell.replace(",", ".").partition(".")[0] for cell in cells]
+    epochs = sum(whole.isdecimal() and bool(_epoch_unit(float(whole))) for whole in wholes)
+    return 2 * epochs > len(cells) or _are_dates(cells)
+
+
+def read_times(rows: Rows, columns: Sequence[Column], peers: Sequence[Column] = ()) -> Times:
+    """Read columns of times, and leave out the rows that have none."""
+    for column in columns:
+        if "delta" in column.name.lower():
+            raise rows.log.error(
+                f"{column} holds the gaps between rows. Set {option('time_column')} to their times"
+            )
+    if _are_dates(rows.table.layout.sample_of(columns[0].index)):
+        return Times(_read_dates(rows, columns), absolute=True)
+
+    marks = [_decimal_mark(rows, column, [*columns, *peers]) for column in columns]
+    values = [numbers.to_floats(rows.text(c), mark) for c, mark in zip(columns, marks, strict=True)]
+    for column, value in zip(columns, values, strict=True):
+        rows.leave_out(np.isnan(value), column, "no time")
+    if not rows.good.any():
+        return Times(values, absolute=False)
+
+    units = _units(rows, columns, values)
+    middle = np.quantile(values[0][rows.good], 0.5, method="lower")
+    middle_s = float(TIME.convert(middle, units[0]))
+    absolute = _EPOCH_S[0] < middle_s < _EPOCH_S[1]
+    columns_s = []
+    for column, mark, value, unit in zip(columns, marks, values, units, strict=True):
+        too_large = np.abs(TIME.convert(value, unit)) > _MAX_TIME_S
+        rows.leave_out(too_large, column, f"a time too large for {unit}")
+        if absolute:
+            _refuse_rounded_stamps(rows, column)
+            origin = int(middle_s // 86400 * 86400) // TIME.sizes[unit]
+            value = _count_from(origin, rows.text(column), mark)
+        columns_s.append(TIME.convert(value, unit))
+    return Times(columns_s, absolute)
+
+
+def time_order(times_s: np.ndarray, noun: str, log: Log) -> np.ndarray | slice:
+    """The index that sorts times, keeping ties in order, with a warning if they need it."""
+    steps_back = np.count_nonzero(times_s[1:] < times_s[:-1])
+    if not steps_back:
+        return slice(None)
+    log.warnings.append(f"sorted the {noun}, which took {counted(steps_back, 'step')} back in time")
+    return np.argsort(times_s, kind="stable")
+
+
+def warn_of_stray_times(times_s: np.ndarray, log: Log) -> None:
+    """One wrong stamp among sorted times can stretch a trace from minutes to decades."""
+    gap_s = np.diff(times_s).max(initial=0)
+    if gap_s > max(3600, 0.9 * (times_s[-1] - times_s[0])):
+        log.warnings.append(
+            f"one gap of {seconds(gap_s)} fills most of the trace: is a time wrong?"
+        )
+
+
+def _are_dates(cells: list[str]) -> bool:
+    stamps = sum(is_value(cell) and not is_number(cell) for cell in cells)
+    dotted = sum(cell.count(".") == 2 and len(cell.split(".")[1]) < 3 for cell in cells)
+    return 2 * max(stamps, dotted) > len(cells)
+
+
+def _is_time_of_day(table: Table, column: Column) -> bool:
+    cells = table.layout.sample_of(column.index)
+    return bool(cells) and ":" in cells[0][:3]
+
+
+def _read_dates(rows: Rows, columns: Sequence[Column]) -> list[np.ndarray]:
+    pieces = []
+    for column in columns:
+        parts = [rows.text(part) for part in reversed(time_columns(rows.table, column))]
+        pieces += (pc.binary_join_element_wise(*parts, " ") if parts[1:] else parts[0]).chunks
+    stamps = dates.to_nanoseconds(pa.chunked_array(pieces), rows.file.date_order, rows.log)
+    stamps_ns = np.split(stamps, len(columns))
+    for column, stamp_ns in zip(columns, stamps_ns, strict=True):
+        rows.leave_out(stamp_ns == dates.MISSING, column, "no date or time")
+        rows.log.notes.append(f"times from {column}, as dates or times of day")
+    first_ns = stamps_ns[0][rows.good]
+    undated = len(first_ns) > 0 and first_ns.min() >= 0 and first_ns.max() < dates.DAY
+    if undated and len(columns) == 1 and np.any(np.diff(first_ns) < -dates.DAY / 2):
+        raise rows.log.error(
+            f"the times of day in {columns[0]} seem to pass midnight; write them with their dates"
+        )
+    origin_ns = first_ns.min() if len(first_ns) else 0
+    return [(stamp_ns - origin_ns) / dates.SECOND for stamp_ns in stamps_ns]
+
+
+def _decimal_mark(rows: Rows, column: Column, peers: Sequence[Column]) -> str:
+    """A spreadsheet that takes the point of 2.279022 to group thousands saves 2.279.022."""
+    if not rows.file.decimal:
+        marks = r"\." if rows.table.layout.separator == "," else "[.,]"
+        mangled = numbers.first_match(rows, column, rf"^\d{{1,3}}({marks}\d{{3}}){{2,}}$")
+        cell = "" if mangled is None else rows.text(column)[mangled].as_py()
+        if mangled is not None and ("." in cell) != ("," in cell):
+            raise rows.log.error(
+                f"the times in {column} are ambiguous: {rows.where(column, mangled)}. A "
+                "spreadsheet seems to have taken the decimal mark for a thousands separator, so "
+                "its place is lost. Export the trace again or, if all times are whole numbers of "
+                f'one unit, set {option("decimal")} to "{"," if "." in cell else "."}" and '
+                f"{option('time_unit')} to that unit"
+            )
+    return numbers.decimal_mark(rows, column, peers)
+
+
+def _units(rows: Rows, columns: Sequence[Column], values: list[np.ndarray]) -> list[str]:
+    """Each column's unit: from the user, a header or the size of epoch stamps, or else seconds."""
+    stated = [rows.file.time_unit or TIME.split(column.name)[1] for column in columns]
+    first = values[0][rows.good]
+    epoch_unit = _epoch_unit(float(np.median(first)))
+    default = next(filter(None, stated), epoch_unit or "s")
+    for column, unit in zip(columns, stated, strict=True):
+        how = f"in {unit}" if unit else f"taken as {default}{' since 1970' if epoch_unit else ''}"
+        rows.log.notes.append(f"times from {column}, {how}")
+
+    if not any(stated) and not epoch_unit:
+        fix = f"taken as seconds; set {option('time_unit')} to confirm or change that"
+        low, high = first.min(), first.max()
+        if all(np.all(value[rows.good] % 1 == 0) for value in values):
+            rows.log.warnings.append(f"the times are whole numbers without a unit, {fix}")
+        elif _SPREADSHEET_DAYS[0] < low < _SPREADSHEET_DAYS[1] and high - low < 31:
+            rows.log.warnings.append(f"the times may be a spreadsheet's days, but were {fix}")
+    return [unit or default for unit in stated]
+
+
+def _epoch_unit(value: float) -> str | None:
+    for unit in ("s", "ms", "us", "ns"):
+        if _EPOCH_S[0] < value * float(TIME.sizes[unit]) < _EPOCH_S[1]:
+            return unit
+    return None
+
+
+def _refuse_rounded_stamps(rows: Rows, column: Column) -> None:
+    cells = rows.table.layout.sample_of(column.index)
+    if all("e" in cell.lower()[:9] for cell in cells) and len(set(cells)) < len(cells):
+        raise rows.log.error(
+            f"the epoch times in {column} have lost digits, as when a spreadsheet saves them: "
+            f"{rows.where(column, int(np.argmax(rows.good)))}. Export the trace again"
+        )
+
+
+def _count_from(origin: int, text: pa.ChunkedArray, mark: str) -> np.ndarray:
+    """Subtract in decimal, because a float holds an epoch stamp only to a quarter microsecond."""
+    exact = pa.decimal128(36, 12)
+    start = pa.scalar(Decimal(origin), exact)
+    pieces = []
+    for piece in text.chunks:
+        digits, values = numbers.parse(piece, mark)
+        near = (values > origin / 2) & (values < origin * 2)
+        near &= np.asarray(pc.binary_length(piece)) < 32
+        decimals = pc.if_else(near, digits, None).cast(exact, safe=False)
+        counts = pc.subtract(decimals, start).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        pieces.append(np.where(near, counts, values - float(origin)))
+    return np.concatenate(pieces)
