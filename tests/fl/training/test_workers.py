@@ -1,0 +1,108 @@
+"""Worker processes: the same results, and a clean end however it comes."""
+
+import os
+import signal
+import subprocess
+import sys
+from dataclasses import astuple
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from fl.training.pool import LOOKAHEAD, Pool
+from fl.training.records import Job
+from fl.training.settings import TrainingSettings
+from fl.training.trainer import Trainer
+from netsim.errors import InputError, RunError
+
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parents[3])}
+
+UNGUARDED_SCRIPT = """
+import sys
+import numpy as np
+from fl.data.dataset import DataSettings, load_dataset
+from fl.training.trainer import Job, Trainer, TrainingSettings
+
+dataset = load_dataset(DataSettings(name="synthetic", synthetic_samples=100))
+try:
+    with Trainer(dataset, TrainingSettings(model=sys.argv[1]), seed=0, workers=2) as trainer:
+        list(trainer.train([Job(0, 0, np.arange(5), 1, trainer.initial_weights())]))
+except KeyboardInterrupt:
+    pass
+"""
+
+
+def workers_of(pid=None):
+    return [c for c in psutil.Process(pid).children() if "fl.training.worker" in c.cmdline()]
+
+
+@pytest.mark.parametrize("model", ["cnn", "lenet5", "Awkward"])
+def test_results_do_not_depend_on_the_workers(dataset, own, model):
+    settings = TrainingSettings(model=own(model) if model == "Awkward" else model)
+    results = []
+    for workers in (1, 2):
+        with Trainer(dataset, settings, seed=3, workers=workers) as trainer:
+            start = trainer.initial_weights()
+            shares = [np.arange(size) * 5 for size in (250, 1, 33, 7, 64, 2, 90, 31)]
+            jobs = [Job(k, 1, rows, 2, start * (1 + k % 2)) for k, rows in enumerate(shares)]
+            updates = [astuple(update) for update in trainer.train(jobs)]
+            evaluation = trainer.evaluate(start, np.arange(300))
+            losses, tensors = trainer.losses(start, shares), trainer.tensors(start)
+            results.append((start, updates, astuple(evaluation), losses, tensors))
+    np.testing.assert_equal(*results)
+    assert not workers_of()
+
+
+def test_work_is_drawn_only_a_little_ahead():
+    calls = iter([(number,) for number in range(100)])
+    pool = Pool(int, size=2)
+    results = pool.map(int.__add__, calls)
+    assert [next(results), next(results)] == [0, 1]
+    assert len(list(calls)) >= 98 - 2 * LOOKAHEAD
+    pool.close()
+
+
+def test_a_bug_shows_its_traceback_and_a_death_is_a_run_error(dataset, own):
+    with Trainer(dataset, TrainingSettings(model=own("Faulty")), seed=0, workers=2) as trainer:
+        start = trainer.initial_weights()
+        with pytest.raises(RuntimeError, match=r"(?s)own_models\.py.*a bug of the user's") as bug:
+            list(trainer.train([Job(0, 0, np.arange(3), 1, start)]))
+        assert bug.type is not RunError
+        with pytest.raises(RunError, match=r"worker died \(signal 9\)"):
+            list(trainer.train([Job(0, 0, np.arange(size), 1, start) for size in (2, 4, 2, 2)]))
+    assert not workers_of()
+
+
+def test_a_mistake_found_by_a_worker_is_an_input_error(dataset):
+    with pytest.raises(InputError, match=r"training\.model: cannot load absent\.py"):
+        Trainer(dataset, TrainingSettings(model="absent.py:net"), seed=0, workers=2)
+    assert not workers_of()
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill -9"])
+def test_busy_workers_end_quietly_with_their_parent(tmp_path, own, ending):
+    (tmp_path / "script.py").write_text(UNGUARDED_SCRIPT)
+    with subprocess.Popen(
+        [sys.executable, tmp_path / "script.py", own("Faulty")],
+        env=ENVIRONMENT | {"HAPSFL_DATA": str(tmp_path)},
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # if ours is ignored
+    ) as script:
+        assert script.stderr.readline() == b"busy\n"
+        assert len(workers_of(script.pid)) == 2
+        os.killpg(script.pid, ending)
+        # The workers share this pipe, so it closes only when all of them have gone.
+        assert script.communicate(timeout=30) == (None, b"")
+
+
+def test_settings_and_the_default_layout_need_no_torch():
+    code = (
+        "import sys, fl.plugins, fl.training.trainer, fl.training.models as models;"
+        "from fl.data.catalog import DataSettings, nominal;"
+        "models.model_layout('cnn', nominal(DataSettings()));"
+        "sys.exit('torch' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], env=ENVIRONMENT, check=True)
