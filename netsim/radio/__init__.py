@@ -1,0 +1,1 @@
+"""Radio physics, as small functions on arrays. Nothing here knows of users or of the clock."""

@@ -1,0 +1,52 @@
+"""Rician fading with Clarke's Doppler spectrum, readable at any time in any order."""
+
+import numpy as np
+
+#: Table samples in one Doppler period. Neighbours correlate by 0.998.
+_RESOLUTION = 64
+#: Coprime, so that the sum of the two tables does not repeat in any run.
+_TABLE_LENGTHS = (2**18, 3**4 * 5**5)
+
+
+def _clarke_table(length: int, rng: np.random.Generator) -> np.ndarray:
+    """A looping complex Gaussian process of power 1/2, with autocorrelation J0(2 pi f_D tau)."""
+    doppler = np.fft.fftfreq(length) * _RESOLUTION
+    half_line = _RESOLUTION / length / 2
+    below, above = (np.arcsin(np.clip(doppler + edge, -1, 1)) for edge in (-half_line, half_line))
+    lines = np.sqrt((above - below) / (2 * np.pi)) * np.exp(2j * np.pi * rng.random(length))
+    return np.fft.ifft(lines, norm="forward").astype(np.complex64)
+
+
+class RicianFading:
+    """The coefficient h(t) of many links, with mean power 1.
+
+    A link's scattered part is the sum of two long tables, each read from the link's own random
+    offset. So h is a pure function of (link, time), at the price of two look-ups.
+    """
+
+    def __init__(self, k_factor: np.ndarray, doppler_hz: float, rng: np.random.Generator) -> None:
+        """`k_factor` is linear, one value a link; 0 is Rayleigh fading."""
+        self._direct = np.sqrt(k_factor / (k_factor + 1)).astype(np.float32)
+        self._scattered = np.sqrt(1 / (k_factor + 1)).astype(np.float32)
+        self._samples_per_s = doppler_hz * _RESOLUTION
+        self._tables = [_clarke_table(length, rng) for length in _TABLE_LENGTHS]
+        self._offsets = rng.integers(_TABLE_LENGTHS, size=(k_factor.size, 2)).T.copy()
+
+    def coefficient(self, links: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
+        """h of each link at the matching time."""
+        sample = (times_s * self._samples_per_s).astype(np.int64)
+        first, second = (
+            table[(sample + offsets[links]) % table.size]
+            for table, offsets in zip(self._tables, self._offsets, strict=True)
+        )
+        return self._direct[links] + self._scattered[links] * (first + second)
+
+    def power(self, links: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
+        """|h|^2 of each link at the matching time."""
+        h = self.coefficient(links, times_s)
+        return h.real**2 + h.imag**2
+
+    def peak_power(self) -> np.ndarray:
+        """A bound that each link's |h|^2 never passes."""
+        peak = sum(float(np.abs(table).max()) for table in self._tables)
+        return (self._direct + self._scattered * peak) ** 2
