@@ -1,0 +1,36 @@
+"""The paper's closed forms for volume and burstiness. They are only ever compared with."""
+
+import math
+
+import numpy as np
+
+from netsim.link import LinkSettings
+from netsim.population import Population
+from netsim.radio.budget import linear
+from netsim.radio.qam import bit_error_rate
+from netsim.traffic import TrafficSettings
+
+
+def saturated_rate(
+    mean_snr_db: np.ndarray, link: LinkSettings, traffic: TrafficSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    """The paper's E[lambda] and Var[lambda], in packets a second, of a user who fills its link.
+
+    They take the mean channel and a linearised loss, so the mean turns negative on a weak link.
+    """
+    snr = linear(mean_snr_db)
+    rate_bps = link.bandwidth_hz * np.log2(1 + snr)
+    per_bit = traffic.mean_inverse_size
+    mean = rate_bps * (per_bit + np.log1p(-bit_error_rate(snr, link.qam_order)))
+    return mean, (rate_bps * per_bit) ** 2 * math.expm1(traffic.size_sigma**2)
+
+
+def volume_and_burstiness(
+    users: Population, mean_snr_db: np.ndarray, link: LinkSettings, traffic: TrafficSettings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Those forms, carried over to a varying load and to counting in bins."""
+    mean, variance = saturated_rate(mean_snr_db, link, traffic)
+    x = traffic.bin_s / traffic.holding_s
+    binning = 2 * (x + math.expm1(-x)) / x**2
+    burstiness = binning * ((1 + users.variability) * (1 + variance / mean**2) - 1)
+    return traffic.window_bins * traffic.bin_s * users.intensity * mean, burstiness
