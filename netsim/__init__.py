@@ -1,1 +1,17 @@
-"""The simulated world: a HAPS, its users, their links and their traffic."""
+"""The simulated world: a HAPS, its users, their links and their traffic. It needs no torch."""
+
+from netsim.errors import InputError
+from netsim.network import Network
+from netsim.records import Attempt, Observation, Outcome, Task
+from netsim.world import World, WorldSettings
+
+__all__ = [
+    "Attempt",
+    "InputError",
+    "Network",
+    "Observation",
+    "Outcome",
+    "Task",
+    "World",
+    "WorldSettings",
+]

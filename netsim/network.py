@@ -1,0 +1,179 @@
+"""The clock: a world with clients at work in it, as the HAPS sees and commands it."""
+
+import math
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import simpy
+
+from netsim.band import Band
+from netsim.client import Client, Stage
+from netsim.jumps import PERIOD_S
+from netsim.meter import Meter
+from netsim.radio.budget import decibels
+from netsim.records import Attempt, Bins, Observation, Outcome, Packets, Task
+from netsim.world import World
+
+
+class Network:
+    """Observe the users, dispatch tasks to some, and wait for what comes of them.
+
+    The clock starts after a warm-up of one traffic window. `on_bins` is told of every whole bin of
+    background traffic and `on_packets` of every packet, with its kind, by the time that `observe`
+    or `flush` returns.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        *,
+        on_bins: Callable[[Bins], None] | None = None,
+        on_packets: Callable[[Packets, str], None] | None = None,
+    ) -> None:
+        self._world, self._on_bins, self._on_packets = world, on_bins, on_packets
+        self._everyone = np.arange(len(world.users))
+        self._at_work: dict[int, Client] = {}
+        self._ended: list[Attempt] = []
+        self._arrivals = 0
+        self._sent: list[Packets] = []
+        self._meter = self._new_meter(0.0)
+        charge_j = np.full(len(world.users), world.settings.devices.battery_j or math.inf)
+        self._restart(world.settings.traffic.window_s, charge_j)
+
+    @property
+    def now_s(self) -> float:
+        return self._stage.env.now
+
+    @property
+    def at_work(self) -> int:
+        """How many clients have a task that has not ended."""
+        return len(self._at_work)
+
+    def observe(self) -> Observation:
+        """What the HAPS has measured up to now."""
+        self.flush()
+        world, now_s = self._world, np.full(self._everyone.size, self.now_s)
+        eligible = world.availability.online(self._everyone, now_s) & (self._stage.charge_j > 0)
+        eligible[list(self._at_work)] = False
+        snr_db = decibels(world.channel.snr(self._everyone, now_s))
+        uplink_bps = world.recent_uplink_bps(self._everyone, self.now_s)
+        return Observation(
+            time_s=self.now_s,
+            eligible=eligible,
+            volume=self._meter.volume,
+            burstiness=self._meter.burstiness(),
+            snr_db=snr_db,
+            channel_quality=uplink_bps if world.settings.link.trace else snr_db,
+            uplink_bps=uplink_bps,
+            downlink_bps=world.downlink_bps(self._everyone, self.now_s),
+            upload_seats=world.settings.link.seats,
+            background_bps=self._meter.latest_bps,
+            cpu_hz=world.users.cpu_hz,
+            sample_s=world.devices.sample_s,
+        )
+
+    def dispatch(self, task: Task, users: Sequence[int], samples: Sequence[int]) -> None:
+        """Start the task on each user, who holds the matching number of samples."""
+        users, samples = list(map(int, users)), list(map(int, samples))
+        if len(set(users) - self._at_work.keys()) < len(users):
+            raise ValueError(f"a user can work on one task at a time, but got {users}")
+        self._journal.append(("dispatch", asdict(task), users, samples))
+        for user, count in zip(users, samples, strict=True):
+            self._at_work[user] = Client(self._stage, task, user, count)
+
+    def wait(self, *, arrivals: float = math.inf, endings: float = math.inf) -> list[Attempt]:
+        """Run until so many tasks have been delivered, or so many have ended, or none is left."""
+        self._journal.append(("wait", arrivals, endings))
+        while self._at_work and self._arrivals < arrivals and len(self._ended) < endings:
+            self._stage.env.step()
+        ended, self._ended, self._arrivals = self._ended, [], 0
+        if not self._at_work:
+            self._restart(self.now_s, self._stage.charge_j)
+        return ended
+
+    def recall(self, outcome: Outcome) -> list[Attempt]:
+        """Call off every client still at work."""
+        for client in self._at_work.values():
+            client.stop(outcome)
+        return self.wait()
+
+    def idle(self, duration_s: float) -> None:
+        """Let time pass while no client is at work."""
+        if self._at_work:
+            raise ValueError(f"{self.at_work} clients are still at work")
+        self._restart(self.now_s + duration_s, self._stage.charge_j)
+
+    def foresee(self, task: Task, users: Sequence[int], samples: Sequence[int]) -> list[Attempt]:
+        """How the task would go for each user with the band to itself. No real HAPS can know."""
+        env = simpy.Environment(self.now_s)
+        ended: list[Attempt] = []
+        charge_j = self._stage.charge_j.copy()
+        for user, count in zip(users, samples, strict=True):
+            band = Band(env, self._world.settings.link)
+            Client(Stage(env, self._world, band, charge_j, ended.append), task, user, count)
+        while len(ended) < len(users):
+            env.step()
+        return ended
+
+    def flush(self) -> None:
+        """Bring the meter and the listeners up to the clock."""
+        self._meter.advance(self.now_s)
+        if self._on_packets and self._sent:
+            self._on_packets(Packets.joined(self._sent), "update")
+            self._sent.clear()
+
+    def state(self) -> dict[str, Any]:
+        """Plain data from which `restore` brings a new network of this world to this moment.
+
+        A process in mid-flight cannot be stored. So this is the last moment when none was, and the
+        commands since then.
+        """
+        self.flush()
+        return {**self._origin, "journal": list(self._journal), "now_s": self.now_s}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self._meter = self._new_meter(state["now_s"])
+        self._restart(state["start_s"], state["charge_j"].copy())
+        for command, *arguments in state["journal"]:
+            if command == "dispatch":
+                self.dispatch(Task(**arguments[0]), *arguments[1:])
+            else:
+                self.wait(arrivals=arguments[0], endings=arguments[1])
+        self._sent.clear()
+
+    def _restart(self, now_s: float, charge_j: np.ndarray) -> None:
+        """Begin a fresh event queue, which also drops the timers of clients that have ended."""
+        env = simpy.Environment(now_s)
+        band = Band(env, self._world.settings.link)
+        on_packets = self._sent.append if self._on_packets else None
+        self._stage = Stage(env, self._world, band, charge_j, self._note_ending, on_packets)
+        self._origin = {"start_s": now_s, "charge_j": charge_j.copy()}
+        self._journal: list[tuple[Any, ...]] = []
+        env.process(self._listen(env))
+
+    def _listen(self, env: simpy.Environment) -> Generator[simpy.Event, None, None]:
+        """Keep the meter in step with the clients, so that both read the same periods."""
+        period = int(env.now // PERIOD_S)
+        while True:
+            self._meter.advance(period * PERIOD_S)
+            period += 1
+            yield env.timeout(period * PERIOD_S - env.now)
+
+    def _note_ending(self, attempt: Attempt) -> None:
+        del self._at_work[attempt.user]
+        self._ended.append(attempt)
+        self._arrivals += attempt.delivered
+
+    def _new_meter(self, start_s: float) -> Meter:
+        world, listener = self._world, self._on_packets
+        on_packets = (lambda packets: listener(packets, "background")) if listener else None
+        return Meter(
+            world.settings.traffic,
+            world.traffic,
+            len(world.users),
+            self._on_bins,
+            on_packets,
+            start_s=start_s,
+        )
