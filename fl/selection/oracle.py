@@ -1,0 +1,23 @@
+"""A reference that no real server could run."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fl.selection.policy import Choice, Policy, View
+
+#: Tells which of the view's eligible users would arrive, if selected now.
+Foresight = Callable[[View], list[int]]
+
+
+class Oracle(Policy):
+    """Takes the users with the least true label skew among those who would arrive."""
+
+    def __init__(self, js_divergence: np.ndarray, foresight: Foresight) -> None:
+        self.js_divergence, self.foresight = js_divergence, foresight
+
+    def select(self, view: View) -> Choice:
+        arriving = self.foresight(view)
+        scores = np.full(self.js_divergence.size, np.nan)
+        scores[arriving] = 1 - self.js_divergence[arriving]
+        return Choice(view.best(scores), scores)

@@ -1,0 +1,132 @@
+"""What a selection policy is, and all that it may see."""
+
+import inspect
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from netsim.records import Observation, Outcome
+from netsim.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class View(Observation):
+    """What the HAPS knows when it selects. The arrays are read-only, with one value a user."""
+
+    round: int
+    count: int
+    """How many users to select: never 0, and never more than are eligible."""
+    deadline_s: float
+    rng: np.random.Generator
+    """This round's random numbers. Use no others, or runs will not repeat."""
+    samples: np.ndarray
+    traffic_score: np.ndarray
+    channel_score: np.ndarray
+    compute_score: np.ndarray
+    learning_score: np.ndarray
+    download_s: np.ndarray
+    """The expected time of this round's download."""
+    compute_s: np.ndarray
+    """The expected time of its local training."""
+    upload_s: np.ndarray
+    """The expected time of its upload, were the link free of other traffic."""
+    times_selected: np.ndarray
+    times_delivered: np.ndarray
+    tie_break: np.ndarray
+    """A uniform draw, new in each round."""
+    probe_loss: np.ndarray
+    """The loss that each of the policy's `candidates` reported; NaN for all other users."""
+
+    @property
+    def users(self) -> np.ndarray:
+        """The eligible users."""
+        return np.flatnonzero(self.eligible)
+
+    @property
+    def latency_s(self) -> np.ndarray:
+        """The expected times of the three phases together."""
+        return self.download_s + self.compute_s + self.upload_s
+
+    def best(self, scores: np.ndarray) -> np.ndarray:
+        """The `count` eligible users of highest score, best first. A NaN rules a user out."""
+        return self.ranked(scores)[: self.count]
+
+    def ranked(self, scores: np.ndarray) -> np.ndarray:
+        """The eligible users whose score is not NaN, best first; `tie_break` settles ties."""
+        scores = np.asarray(scores, float)
+        users = np.flatnonzero(self.eligible & ~np.isnan(scores))
+        return users[np.lexsort([-self.tie_break[users], -scores[users]])]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """What the HAPS learns of one client. Losses are NaN unless an update was trained and used."""
+
+    user: int
+    outcome: Outcome
+    duration_s: float
+    """From being asked to arriving or dropping out."""
+    loss_reduction: float
+    """(before - after) / before on the client's own data, within [0, 1]."""
+    loss_before: float
+    rms_loss: float
+
+    @property
+    def delivered(self) -> bool:
+        return self.outcome is Outcome.DELIVERED
+
+
+@dataclass(frozen=True, kw_only=True)
+class Feedback:
+    """How a round went."""
+
+    view: View
+    """What the policy saw at its start."""
+    selected: np.ndarray
+    reports: tuple[Report, ...]
+    """The tasks that ended in this round. With asynchronous rounds, some began earlier."""
+    loss_drop: float
+    """The paper's y: the relative fall of the validation loss. NaN without training."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Selected users, best first, with what is exported about the choice."""
+
+    users: np.ndarray
+    scores: np.ndarray | None = None
+    """One for every user."""
+    weights: np.ndarray | None = None
+    """Of the traffic, channel, compute and learning scores."""
+
+
+class Policy:
+    """Chooses each round's clients. Only `select` has to be written."""
+
+    needs_losses = False
+    """Set this if the policy reads losses, so that a run without training is refused."""
+
+    def select(self, view: View) -> Sequence[int] | np.ndarray | Choice:
+        """Distinct eligible users, best first; as a rule `view.count` of them."""
+        raise NotImplementedError(f"{type(self).__name__} defines no select(view)")
+
+    def candidates(self, view: View) -> Sequence[int] | np.ndarray:
+        """Users to ask for their loss before `select`. The round pays for the time it takes."""
+        return ()
+
+    def learn(self, feedback: Feedback) -> None:
+        """Called at the end of each round."""
+
+    def state(self) -> dict[str, Any]:
+        """What a checkpoint saves: by default, every attribute but settings and functions."""
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not (isinstance(value, Settings) or inspect.isroutine(value))
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        """Take back what `state` gave."""
+        vars(self).update(state)

@@ -1,0 +1,31 @@
+"""Power-of-Choice (Cho, Wang and Joshi, AISTATS 2022)."""
+
+import numpy as np
+from pydantic import Field
+
+from fl.selection.policy import Choice, Policy, View
+from netsim.settings import Settings
+
+
+class PowerOfChoiceSettings(Settings):
+    """How widely Power-of-Choice asks."""
+
+    candidate_ratio: float = Field(2.0, ge=1, le=1e6)
+    """Candidates d for each of the M places."""
+
+
+class PowerOfChoice(Policy):
+    """Asks a sample of users for the global model's loss on their data, and takes the highest."""
+
+    needs_losses = True
+
+    def __init__(self, settings: PowerOfChoiceSettings) -> None:
+        self.settings = settings
+
+    def candidates(self, view: View) -> np.ndarray:
+        count = min(round(self.settings.candidate_ratio * view.count), view.users.size)
+        sizes = view.samples[view.users]
+        return view.rng.choice(view.users, count, replace=False, p=sizes / sizes.sum())
+
+    def select(self, view: View) -> Choice:
+        return Choice(view.best(view.probe_loss), view.probe_loss)
