@@ -1,0 +1,118 @@
+"""Writing results so that a crash, a full disk or a second process loses nothing."""
+
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from netsim.errors import InputError, RunError
+
+#: Of run folders, study folders and checkpoints. A change needs a migration and its test.
+FORMAT_VERSION = 1
+MANIFEST = "manifest.json"
+
+_LOCK = ".lock"
+_PARTIAL = ".{}.partial"
+
+
+def default_folder(name: str) -> Path:
+    """`outputs/<name>`, with the name made safe for any file system."""
+    return Path("outputs") / safe_name(name)
+
+
+def safe_name(name: str) -> str:
+    """The name with only letters, digits and a few harmless signs."""
+    safe = re.sub(r"[^\w.=+-]+", "_", name).strip(".")
+    return safe.encode()[:200].decode(errors="ignore") or "_"
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """After a crash, `path` holds either what it held or all of `data`."""
+    partial = path.with_name(_PARTIAL.format(path.name))
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other processes out of it. If it stays empty, it goes again."""
+    is_new = not os.path.lexists(folder)
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"{folder} is in use by another hapsfl process") from None
+    except OSError as error:
+        raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"{error}. Once that is mended, the same command continues.") from error
+    finally:
+        with suppress(OSError):
+            (folder / _LOCK).unlink()
+        lock.release()
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()
+
+
+def read_manifest(folder: Path) -> dict[str, Any] | None:
+    """The manifest of a run's or a study's folder, or None if it has none."""
+    path = folder / MANIFEST
+    if not path.is_file():
+        return None
+    try:
+        manifest = json.loads(path.read_bytes())
+        version, _, _ = manifest["format_version"], manifest["kind"], manifest["files"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or hapsfl did not write it") from None
+    require_known_format(version, path)
+    return manifest
+
+
+def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
+    write_atomically(folder / MANIFEST, (json.dumps(manifest, indent=2) + "\n").encode())
+
+
+def require_known_format(version: Any, path: Path) -> None:
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this hapsfl reads {FORMAT_VERSION}; "
+            "upgrade hapsfl"
+        )
+
+
+def refuse_to_overwrite(folder: Path, names: Iterable[str], ours: Iterable[str]) -> None:
+    """Stop if writing `names` would replace a file that is not among `ours`."""
+    for name in sorted(set(names) - set(ours)):
+        if os.path.lexists(folder / name):
+            raise InputError(
+                f"{folder / name} is in the way, and hapsfl did not write it; "
+                "move it, or choose another folder with --out"
+            )
+
+
+def remove_files(folder: Path, names: Iterable[str]) -> None:
+    """Remove these files of the folder, and the subfolders that this leaves empty."""
+    for name in names:
+        path = folder / name
+        if not path.parent.resolve().is_relative_to(folder.resolve()):
+            continue
+        path.unlink(missing_ok=True)
+        path.with_name(_PARTIAL.format(path.name)).unlink(missing_ok=True)
+        if path.parent != folder:
+            with suppress(OSError):
+                path.parent.rmdir()
