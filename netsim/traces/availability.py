@@ -64,8 +64,10 @@ def _find_columns(table: Table) -> list[Column]:
         found = [column or next(free) for column in found]
     columns = []
     for role, column in zip(_ROLES, found, strict=True):
-        if column is None or column in columns:
-            raise table.ask(role, column and f"{column} cannot serve twice")
+        if column is None:
+            raise table.ask(role)
+        if column in columns:
+            raise table.ask(role, f"{column} cannot serve twice")
         columns.append(column)
     return columns
 

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from netsim.traces.layout import COMMENT_MARKS, PADDING, Layout, join_dates_to_times, split
+from netsim.traces.layout import PADDING, Layout, is_comment, join_dates_to_times, split
 from netsim.traces.text import Text
 
 #: The most lines that a row with line breaks in its quoted cells may span.
@@ -27,10 +27,11 @@ class Cells:
     columns: dict[int, list[pa.Array]]
     lines: list[np.ndarray] = field(default_factory=list)
     """The line on which each row starts, counted from 1."""
-    left_out: dict[str, list[int]] = field(default_factory=dict)
-    """The lines that gave no row, by cause."""
-    short: list[int] = field(default_factory=list)
-    """The lines that gave a row although they lack cells at the end."""
+    comments: list[int] = field(default_factory=list)
+    misshapen: list[int] = field(default_factory=list)
+    """The lines whose cells cannot be matched to the columns, and which gave no row."""
+    uneven: list[int] = field(default_factory=list)
+    """The lines that gave a row although they end early or late."""
     unended: int | None = None
     """The last line, if it has no line end."""
 
@@ -75,8 +76,8 @@ def _single_spaced(block: str) -> str:
 
 def _cut_plain_rows(block: str, count: int, layout: Layout, wanted: list[int]) -> list[pa.Array]:
     """The wanted columns if each of the `count` lines is a full row, and otherwise nothing."""
-    for mark in COMMENT_MARKS:
-        if mark[0] in block and (block.startswith(mark) or f"\n{mark}" in block):
+    for mark in "#%/":  # Looking for one character first is much quicker.
+        if mark in block and (block.startswith(mark) or f"\n{mark}" in block):
             return []
     names = [str(index) for index in range(len(layout.header))]
     try:
@@ -111,19 +112,18 @@ def _cut_any_rows(block: str, first_line: int, layout: Layout, cells: Cells) -> 
         line = first_line + offset
         if not "".join(row).strip(PADDING):
             continue
-        if row[0].lstrip().startswith(COMMENT_MARKS):
-            cause = "a comment mark at the start"
-        elif not open_ended and "".join(row[width:]).strip(PADDING):
-            cause = f"more cells than the table's {width}"
-        elif not open_ended and len(row) < width and layout.separator == " ":
-            cause = f"fewer cells than the table's {width}"  # There is no telling which are gone.
+        surplus = bool("".join(row[width:]).strip(PADDING))
+        # Between spaces, there is no telling which cells are missing.
+        shifted = surplus or (len(row) < width and layout.separator == " ")
+        if is_comment(row[0]):
+            cells.comments.append(line)
+        elif shifted and not open_ended:
+            cells.misshapen.append(line)
         else:
-            if len(row) < width - open_ended:
-                cells.short.append(line)
+            if surplus or len(row) < width:
+                cells.uneven.append(line)
             rows.append(row + [""] * (width - len(row)))
             lines.append(line)
-            continue
-        cells.left_out.setdefault(cause, []).append(line)
     columns = [pa.array([row[index] for row in rows], pa.string()) for index in cells.columns]
     cells.add([pc.utf8_trim(column, PADDING) for column in columns], np.array(lines))
 
@@ -133,7 +133,7 @@ def _rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
     index = 0
     while index < len(lines):
         line, span = lines[index], 1
-        if '"' not in line or line.startswith(COMMENT_MARKS):
+        if '"' not in line or is_comment(line):
             row = line.split(separator)
         else:
             ahead = (f"{line}\n" for line in lines[index : index + _MAX_ROW_LINES])

@@ -82,9 +82,8 @@ def _days(names: list[str], order: str | None, log: Log) -> list[int]:
         return [MISSING if name else 0 for name in names]
     best, *others = (reading for reading in readings if reading.count(MISSING) == fewest)
     for other in others:
-        shifts = {
-            a - b: name for a, b, name in zip(best, other, names, strict=True) if a != MISSING
-        }
+        both = zip(best, other, names, strict=True)
+        shifts = {one - another: name for one, another, name in both if one != MISSING}
         if len(shifts) > 1:
             raise log.error(
                 f"a date such as {quoted(shifts[max(shifts, key=abs)])} may have the day or the "

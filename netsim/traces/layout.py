@@ -7,19 +7,20 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from netsim.traces.log import Log, counted
-from netsim.traces.units import is_unit
+from netsim.traces.units import is_unit, with_unit
 
 #: What may surround the text of a cell.
 PADDING = " \t\"'\x00\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
-COMMENT_MARKS = ("#", "%", "//")
 SAMPLE_LINES = 500
 
+#: Spreadsheet errors such as #N/A and #DIV/0! are cells, not comments.
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//)")
 _SEPARATORS = {"tab": "\t", "space": " "}
-_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d(?:[\d.,']|[ \xa0\u202f]\d{3})*(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+\u2212]?[.,]?\d(?:[.,']?\d|[ \xa0\u202f]\d{3})*\.?(?:[eE][-+]?\d+)?")
 _STAMP = re.compile(
     r"(?:[A-Za-z]{3,9}\.?,? +){0,2}"  # Tue May
     r"(?:\d{1,4}(?:[-/.]\d\d?[-/.]|[- ][A-Za-z]{3,9}[- ]|,? )\d{1,4}[T, ]*)?"  # 2024-05-28T
-    r"(?:\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?[-+A-Z][-+:.\w ]*)?)?"  # 11:20:42.8+02:00
+    r"(?:\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?(?:[-+]|[^\W\d])[-+:.\w ]*)?)?"  # 11:20:42.8+02:00
 )
 
 
@@ -43,6 +44,10 @@ class Layout:
         """Whether a column holds mostly numbers or times."""
         cells = self.sample_of(index)
         return 2 * sum(map(is_value, cells)) > len(cells)
+
+
+def is_comment(line: str) -> bool:
+    return _COMMENT.match(line) is not None
 
 
 def is_number(cell: str) -> bool:
@@ -76,9 +81,9 @@ def find_layout(
     lines: list[str], separator: str | None, is_name: Callable[[str], bool], log: Log
 ) -> Layout:
     """Lay out a table whose header, if it has one, should hold cells that pass `is_name`."""
-    body = [line for line in lines if not _is_comment(line)]
+    body = [line for line in lines if not is_comment(line)]
     separator = _SEPARATORS.get(separator or "", separator) or _find_separator(body)
-    rows = [[] if _is_comment(line) else split(line, separator) for line in lines]
+    rows = [[] if is_comment(line) else split(line, separator) for line in lines]
     data = [row for row in rows if any(map(is_value, row))]
     if not data:
         raise log.error("the file has no rows of data: no cell holds a number or a time")
@@ -93,8 +98,7 @@ def find_layout(
         remarks = log.warnings if any(is_data[:start]) else log.notes
         remarks.append(f"skipped {counted(start - bool(header), 'line')} above the table")
     if header and start < len(rows) and not is_data[start] and any(map(is_unit, rows[start])):
-        units = _padded(rows[start], len(header))
-        header = [f"{name} {unit}".strip() for name, unit in zip(header, units, strict=True)]
+        header = list(map(with_unit, header, _padded(rows[start], len(header))))
         start += 1
 
     if header:  # Cells that a short header does not name will be reported, row by row.
@@ -109,7 +113,7 @@ def find_layout(
 
 def _find_separator(lines: list[str]) -> str:
     """The first separator that brings out numbers on about as many lines as any other does."""
-    rows = {mark: [_trimmed(split(line, mark)) for line in lines] for mark in "\t;|, "}
+    rows = {mark: [split(line.rstrip(), mark) for line in lines] for mark in "\t;|, "}
     fitting = {
         mark: [row for row in rows[mark] if any(map(is_value, row)) and (row[1:] or mark == " ")]
         for mark in rows
@@ -122,8 +126,8 @@ def _find_separator(lines: list[str]) -> str:
         plain = [row for row in spaced if all(is_number(cell) for cell in row if "," in cell)]
         return " " if 2 * len(plain) > most else ","
     if separator == "\t":  # Runs of tabs may only line the columns up.
-        tabbed = fitting["\t"]
-        aligned = len(set(map(len, tabbed))) > 1 and len(set(map(len, spaced))) == 1
+        widths = {line.count("\t") for line in lines if "\t" in line}
+        aligned = len(widths) > 1 and len(set(map(len, spaced))) == 1
         return " " if aligned else "\t"
     return separator
 
@@ -144,19 +148,27 @@ def _find_header(
     best: tuple[int, list[str]] = (first_data, [])
     most_known = 0
     for number, line in enumerate(lines):
-        if is_data[number] or not line.strip(PADDING + separator):
+        if is_data[number] and number > first_data:
             continue
         cells = _header_cells(line, separator)
         known = sum(map(is_name, cells))
-        fits = len(cells) >= widths.start and len(_trimmed(cells)) < widths.stop
-        if _is_comment(line) and not (fits and known):
+        if is_data[number] and 4 * sum(map(is_value, cells)) > len(cells):
+            continue  # A few numbers in a header are a spreadsheet's sums on the side.
+        fits = number < first_data and _could_name(cells, widths)
+        if is_comment(line) and not (fits and known):
             continue
-        above = number < first_data
-        if known > most_known and (known > 1 or (fits and above)):
+        is_units_row = bool(best[1]) and any(map(is_unit, cells))
+        if known > most_known and (known > 1 or fits):
             best, most_known = (number + 1, cells), known
-        elif fits and above and not most_known and not any(map(is_unit, cells if best[1] else [])):
+        elif fits and not most_known and not is_units_row:
             best = (number + 1, cells)
     return best
+
+
+def _could_name(cells: list[str], widths: range) -> bool:
+    """Whether a line is as wide as the data, and is more than a title in its first cell."""
+    named = len(_trimmed(cells))
+    return len(cells) >= widths.start and min(2, widths.start) <= named < widths.stop
 
 
 def _header_cells(line: str, separator: str) -> list[str]:
@@ -170,10 +182,6 @@ def _header_cells(line: str, separator: str) -> list[str]:
         else:
             names.append(cell)
     return names
-
-
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(COMMENT_MARKS)
 
 
 def _commonest(widths: Iterable[int]) -> int:

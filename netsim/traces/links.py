@@ -16,15 +16,14 @@ MAHIMAHI_PACKET_BITS = 1500 * 8
 MAX_RATE_BPS = 1e13
 _MAX_STAMP_MS = 1e10
 
-_RATE_NAMES = ("throughput", "rate", "bitrate", "datarate", "bandwidth", "capacity", "goodput")
-_RATE_NAMES += ("tput", "thpt", "bw", "speed", "linkrate")
+_RATE_NAMES = "throughput tput thpt goodput rate bitrate datarate linkrate bandwidth bw capacity"
+_DIRECTIONS = ("", "ul", "uplink", "dl", "downlink")
 _RATES = Role(
     "rate",
     (
-        " ".join(
-            side + name for name in _RATE_NAMES for side in ("", "ul", "uplink", "dl", "downlink")
-        ),
+        " ".join(f"{way}{name} {name}{way}" for name in _RATE_NAMES.split() for way in _DIRECTIONS),
         "uplink upload downlink download -",
+        "speed",
     ),
     RATE,
     "rate_column",

@@ -28,14 +28,7 @@ def read_names(rows: Rows, text: pa.ChunkedArray) -> tuple[np.ndarray, tuple[str
     spellings = text.filter(rows.good).unique()
     indices = pc.index_in(text, spellings).fill_null(0).to_numpy()
     ranks, names = in_natural_order([_tidied(name) for name in spellings.to_pylist()])
-
-    seen: dict[str, str] = {}
-    for name in names:
-        if (twin := seen.setdefault(name.casefold(), name)) != name:
-            rows.log.warnings.append(
-                f"names that differ only in case count separately: {quoted(twin)}, {quoted(name)}"
-            )
-            break
+    rows.log.warnings += _doubts(names)
     if rows.table.text.guessed and not all(name.isascii() for name in names):
         rows.log.warnings.append(
             f"names were read as {rows.table.text.encoding}, which is a guess; "
@@ -51,10 +44,26 @@ def in_natural_order(names: Sequence[str]) -> tuple[np.ndarray, tuple[str, ...]]
     return np.array([ranks[name] for name in names], np.int32), ordered
 
 
+def _doubts(names: tuple[str, ...]) -> list[str]:
+    """Signs that one user has two names, or that two have one."""
+    doubts = []
+    seen: dict[str, str] = {}
+    for name in names:
+        if (twin := seen.setdefault(name.casefold().rstrip("."), name)) != name:
+            doubts.append(f"similar names count separately, such as {quoted(twin)}, {quoted(name)}")
+            break
+    words = [name for name in names if not name.isdecimal()]
+    if rounded := [name for name in words if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", name)]:
+        doubts.append(f"a spreadsheet may have rounded names such as {quoted(rounded[0])}")
+    elif 0 < len(words) < len(names) / 2:
+        doubts.append(f"most names are numbers, but {quoted(words[0])} counts as a name too")
+    return doubts
+
+
 def _natural_key(name: str) -> tuple[str, str]:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(40), name.casefold()), name
 
 
 def _tidied(name: str) -> str:
-    """One spelling for accents, and for whole numbers that were saved as floats."""
-    return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFC", name))
+    """One spelling for accents and wide letters, and for whole numbers saved as floats."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", unicodedata.normalize("NFKC", name))

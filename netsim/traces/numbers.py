@@ -46,6 +46,13 @@ def parse(text: pa.Array, mark: str) -> tuple[pa.Array, np.ndarray]:
     return text, text.cast(pa.float64()).to_numpy(zero_copy_only=False)
 
 
+def roughly(cells: list[str]) -> np.ndarray:
+    """The numbers among a few cells, under the mark that finds more. For telling columns apart."""
+    text = pa.array(cells, pa.string())
+    readings = (parse(text, mark)[1] for mark in ".,")
+    return max((values[np.isfinite(values)] for values in readings), key=len)
+
+
 def decimal_mark(rows: Rows, column: Column, peers: Sequence[Column] = ()) -> str:
     """The mark that the user chose, or that the column or else its peers show."""
     if rows.file.decimal:
@@ -69,7 +76,7 @@ def decimal_mark(rows: Rows, column: Column, peers: Sequence[Column] = ()) -> st
 
 def first_match(rows: Rows, column: Column, pattern: str) -> int | None:
     """The first good row whose cell matches a pattern."""
-    matches = pc.match_substring_regex(rows.text(column), pattern).to_numpy() & rows.good
+    matches = rows.matches(column, pattern) & rows.good
     return int(np.argmax(matches)) if matches.any() else None
 
 

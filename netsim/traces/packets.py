@@ -53,7 +53,8 @@ _ADDRESSES = [
     Role("source", names, key="source_column")
     for names in [("ipsrc", "ipsrchost"), ("ipv6src", "ipv6srchost"), ("ethsrc",), ("wlansa",)]
 ]
-_EXPORT_HEADER = {"time_s", "user", "kind", "size_bits", "lost"}
+#: The columns that mark a table as a run's own export.
+_OUTCOMES = [Role("kind", ("kind",)), Role("loss", ("lost",))]
 
 
 def read_packets(file: TraceFile) -> PacketTrace:
@@ -61,6 +62,8 @@ def read_packets(file: TraceFile) -> PacketTrace:
     log = Log(file.path)
     content = survey(log)
     if is_capture(content.head):
+        if unused := file.model_dump(exclude={"path"}, exclude_none=True):
+            log.warnings.append(f"a capture needs no options, so {', '.join(unused)} had no effect")
         trace = _from_capture(content, log)
     else:
         trace = _from_table(Table(file, content, [TIMES, _SIZES, _SOURCES, *_ADDRESSES], log))
@@ -129,8 +132,7 @@ def _from_table(table: Table) -> PacketTrace:
         )
     time, size = find_series(table, _SIZES)
     senders = _find_sources(table, [time, size])
-    named = {column.name.lower(): column for column in table.columns}
-    outcomes = [named["kind"], named["lost"]] if named.keys() >= _EXPORT_HEADER else []
+    outcomes = _find_outcomes(table)
 
     rows = table.read([*time_columns(table, time), size, *senders, *outcomes])
     (times_s,) = read_times(rows, [time], peers=[size]).columns_s
@@ -159,6 +161,17 @@ def _find_sources(table: Table, taken: list[Column]) -> list[Column]:
     spare = [c for c in table.columns if c not in taken and not table.layout.holds_values(c.index)]
     remarks = table.log.warnings if spare and not table.has_header else table.log.notes
     remarks.append(f"all packets count as one source; {option('source_column')} can name a column")
+    return []
+
+
+def _find_outcomes(table: Table) -> list[Column]:
+    """The columns `kind` and `lost` if the table is a run's export, and otherwise none."""
+    kind, lost = map(table.find, _OUTCOMES)
+    kinds = {cell.lower() for cell in table.layout.sample_of(kind.index)} if kind else set()
+    if kind and lost and kinds & {"background", "update"}:
+        return [kind, lost]
+    if lost:
+        table.log.warnings.append(f"{lost} was not used: every row counts as a packet")
     return []
 
 
@@ -205,5 +218,5 @@ def _is_received_background(rows: Rows, kind: Column, lost: Column) -> np.ndarra
 
 def _warn_of_unknown_sources(source: np.ndarray, sources: tuple[str, ...], log: Log) -> None:
     if UNKNOWN in sources:
-        count = np.count_nonzero(source == sources.index(UNKNOWN))
+        count = int(np.sum(source == sources.index(UNKNOWN)))
         log.warnings.append(f"{counted(count, 'packet')} without a source went under {UNKNOWN!r}")

@@ -1,7 +1,8 @@
 """Choosing the two columns of a table that gives a size or a rate over time."""
 
-from itertools import pairwise
+import numpy as np
 
+from netsim.traces.numbers import roughly
 from netsim.traces.settings import option
 from netsim.traces.table import Column, Role, Table
 from netsim.traces.times import TIMES, looks_like_stamps
@@ -31,9 +32,8 @@ def find_unit(table: Table, column: Column, role: Role, key: str, default: str |
             f"the unit of the {role.meaning} in {column} is {'unclear' if unit else 'not given'}. "
             f"Set {option(key)} to one of: {', '.join(role.units.sizes)}"
         )
-    table.log.notes.append(
-        f"{role.meaning}s from {column}, {'in' if stated else 'taken as'} {unit}"
-    )
+    how = "in" if stated else "taken as"
+    table.log.notes.append(f"{role.meaning}s from {column}, {how} {unit}")
     return unit
 
 
@@ -53,7 +53,5 @@ def _unnamed_time(table: Table, free: list[Column]) -> Column | None:
 
 def _rises(cells: list[str]) -> bool:
     """Whether nine in ten of a column's changes are upwards."""
-    plain = (cell.replace(",", ".") for cell in cells)
-    values = [float(cell) for cell in plain if cell.replace(".", "", 1).isdecimal()]
-    changes = [after > before for before, after in pairwise(values) if after != before]
-    return sum(changes) > 0.9 * len(changes)
+    steps = np.diff(roughly(cells))
+    return bool(np.sum(steps > 0) > 0.9 * np.count_nonzero(steps))

@@ -81,7 +81,7 @@ class Table:
             return None
         found = [column for column in ranks if ranks[column] == best]
         if len(found) > 1:
-            raise self.ask(role, f"several columns could hold the {role.meaning}", found)
+            raise self.ask(role, "several have a fitting name", found)
         return found[0]
 
     def ask(
@@ -102,15 +102,13 @@ class Table:
         for column in self.columns:
             if indices.count(column.index) > 1:
                 raise self.log.error(f"{column} cannot serve twice; choose another for one use")
-        words = [index for index in {0, *indices} if not self._starts_with_totals(index)]
-        rows = Rows(self, read_cells(self.text, self.layout, sorted({0, *indices})))
-        for index in sorted(words):
-            rows.leave_out_totals(Column(index, self.layout.header[index]))
+        wanted = sorted({0, *indices})  # A footer's label is usually in the first column.
+        rows = Rows(self, read_cells(self.text, self.layout, wanted))
+        for index in wanted:
+            if not re.match(_TOTALS, self.layout.sample[0][index]):  # or such words are data
+                column = Column(index, self.layout.header[index])
+                rows.leave_out(rows.matches(column, _TOTALS), column, "the label of a summary")
         return rows
-
-    def _starts_with_totals(self, index: int) -> bool:
-        """Whether words such as 'mean' are this column's data, and not the mark of a footer."""
-        return re.match(_TOTALS, self.layout.sample[0][index]) is not None
 
     def _chosen(self, choice: str, role: Role) -> Column:
         if choice.isdecimal():
@@ -143,16 +141,19 @@ class Rows:
         self._cells = cells
         self._lines = np.concatenate(cells.lines)
         self.good = np.ones(len(self._lines), bool)
-        self._faults = [
-            (len(lines), f"{cause} ({_listed(lines)})") for cause, lines in cells.left_out.items()
-        ]
-        self._unreadable = sum(len(lines) for lines in cells.left_out.values())
+        self._shape = f"more or fewer cells than the table's {len(table.layout.header)}"
+        causes = {"a comment mark at the start": cells.comments, self._shape: cells.misshapen}
+        self._faults = [(len(at), f"{cause} ({_listed(at)})") for cause, at in causes.items() if at]
+        self._unreadable = len(cells.misshapen)
 
     def text(self, column: Column) -> pa.ChunkedArray:
         return pa.chunked_array(self._cells.columns[column.index], pa.string())
 
     def is_empty(self, column: Column) -> np.ndarray:
         return pc.equal(self.text(column), "").to_numpy()
+
+    def matches(self, column: Column, pattern: str) -> np.ndarray:
+        return pc.match_substring_regex(self.text(column), pattern).to_numpy()
 
     def where(self, column: Column, row: int) -> str:
         """A cell, for a message."""
@@ -165,18 +166,17 @@ class Rows:
             return
         self.good &= ~bad
         empty = bad & self.is_empty(column)
-        if empty.any():
-            self._faults.append(
-                (empty.sum(), f"nothing in {column} ({_listed(self._lines[empty])})")
-            )
+        if count := int(empty.sum()):
+            self._faults.append((count, f"nothing in {column} ({_listed(self._lines[empty])})"))
         if count := int((bad & ~empty).sum()):
             example = self.where(column, int(np.argmax(bad & ~empty)))
             self._faults.append((count, f"{cause} in {column} ({example})"))
             self._unreadable += count
 
-    def leave_out_totals(self, column: Column) -> None:
-        totals = pc.match_substring_regex(self.text(column), _TOTALS).to_numpy()
-        self.leave_out(totals, column, "the label of a summary")
+    def refuse_misshapen(self) -> None:
+        """For a table that cannot spare a row."""
+        if self._cells.misshapen:
+            raise self.log.error(f"line {self._cells.misshapen[0]} has {self._shape}")
 
     def settle(self) -> np.ndarray:
         """Report the rows that were left out, free the text, and return which rows are good.
@@ -194,8 +194,8 @@ class Rows:
         warn = self.log.warnings.append
         for count, fault in self._faults:
             warn(f"left out {counted(count, 'row')} with {fault}")
-        if short := self._lines[self.good & np.isin(self._lines, self._cells.short)].tolist():
-            warn(f"read {counted(len(short), 'row')} with cells missing ({_listed(short)})")
+        if uneven := self._lines[self.good & np.isin(self._lines, self._cells.uneven)].tolist():
+            warn(f"kept {counted(len(uneven), 'row')} with {self._shape} ({_listed(uneven)})")
         if self._cells.unended:
             warn(f"line {self._cells.unended} has no line end, so the file may have been cut short")
         self._cells.columns.clear()

@@ -61,7 +61,7 @@ def decode(content: Content, encoding: str | None, log: Log) -> Text:
     except UnicodeError as error:
         raise log.error(f"the text is not {encoding} ({error}); see {option('encoding')}") from None
     if len(_CONTROL_CHARACTER.findall(start[:2000])) > 5 + len(start[:2000]) / 20:
-        raise log.error("the file is neither a text table nor a pcap or pcapng capture of packets")
+        raise log.error("the file is not text; only packets may come as pcap or pcapng instead")
     if content.lines > MAX_ROWS:
         raise log.error(f"the file has {content.lines:,} lines; the limit is {MAX_ROWS:,}")
     return Text(content, encoding, not known, log)

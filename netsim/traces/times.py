@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pyarrow as pa
@@ -15,7 +16,6 @@ from netsim.traces.settings import option
 from netsim.traces.table import Column, Role, Rows, Table
 from netsim.traces.units import TIME
 
-_DATE = Role("date", ("date",))
 TIMES = Role(
     "time",
     (
@@ -48,15 +48,20 @@ class Times:
 
 def time_columns(table: Table, time: Column) -> list[Column]:
     """The columns to read for a time: itself, and the column of dates if it has only a clock."""
-    date = table.find(_DATE) if _is_time_of_day(table, time) else None
-    return [time] if date in (None, time) else [time, date]
+    cells = {column: table.layout.sample_of(column.index) for column in table.columns}
+    if not cells.get(time) or ":" not in cells[time][0][:3]:
+        return [time]
+    days = [c for c in cells if _are_dates(cells[c]) and not any(":" in cell for cell in cells[c])]
+    if len(days) > 1:
+        days = [column for column in days if column.index == time.index - 1]
+        if not days:
+            raise table.log.error(f"{time} needs its dates in the column just before it")
+    return [time, *days]
 
 
 def looks_like_stamps(cells: list[str]) -> bool:
     """Whether the first cells of a column are mostly dates, times of day or epoch stamps."""
-    wholes = [cell.replace(",", ".").partition(".")[0] for cell in cells]
-    epochs = sum(whole.isdecimal() and bool(_epoch_unit(float(whole))) for whole in wholes)
-    return 2 * epochs > len(cells) or _are_dates(cells)
+    return _are_dates(cells) or _epoch_unit(numbers.roughly(cells)) is not None
 
 
 def read_times(rows: Rows, columns: Sequence[Column], peers: Sequence[Column] = ()) -> Times:
@@ -79,14 +84,14 @@ def read_times(rows: Rows, columns: Sequence[Column], peers: Sequence[Column] = 
     units = _units(rows, columns, values)
     middle = np.quantile(values[0][rows.good], 0.5, method="lower")
     middle_s = float(TIME.convert(middle, units[0]))
-    absolute = _EPOCH_S[0] < middle_s < _EPOCH_S[1]
+    absolute = _EPOCH_S[0] < middle_s < _MAX_TIME_S
     columns_s = []
     for column, mark, value, unit in zip(columns, marks, values, units, strict=True):
         too_large = np.abs(TIME.convert(value, unit)) > _MAX_TIME_S
         rows.leave_out(too_large, column, f"a time too large for {unit}")
         if absolute:
             _refuse_rounded_stamps(rows, column)
-            origin = int(middle_s // 86400 * 86400) // TIME.sizes[unit]
+            origin = Fraction(int(middle_s)) / TIME.sizes[unit]
             value = _count_from(origin, rows.text(column), mark)
         columns_s.append(TIME.convert(value, unit))
     return Times(columns_s, absolute)
@@ -94,7 +99,7 @@ def read_times(rows: Rows, columns: Sequence[Column], peers: Sequence[Column] = 
 
 def time_order(times_s: np.ndarray, noun: str, log: Log) -> np.ndarray | slice:
     """The index that sorts times, keeping ties in order, with a warning if they need it."""
-    steps_back = np.count_nonzero(times_s[1:] < times_s[:-1])
+    steps_back = int(np.sum(times_s[1:] < times_s[:-1]))
     if not steps_back:
         return slice(None)
     log.warnings.append(f"sorted the {noun}, which took {counted(steps_back, 'step')} back in time")
@@ -105,20 +110,13 @@ def warn_of_stray_times(times_s: np.ndarray, log: Log) -> None:
     """One wrong stamp among sorted times can stretch a trace from minutes to decades."""
     gap_s = np.diff(times_s).max(initial=0)
     if gap_s > max(3600, 0.9 * (times_s[-1] - times_s[0])):
-        log.warnings.append(
-            f"one gap of {seconds(gap_s)} fills most of the trace: is a time wrong?"
-        )
+        log.warnings.append(f"one gap of {seconds(gap_s)} is most of the trace: is a time wrong?")
 
 
 def _are_dates(cells: list[str]) -> bool:
     stamps = sum(is_value(cell) and not is_number(cell) for cell in cells)
     dotted = sum(cell.count(".") == 2 and len(cell.split(".")[1]) < 3 for cell in cells)
     return 2 * max(stamps, dotted) > len(cells)
-
-
-def _is_time_of_day(table: Table, column: Column) -> bool:
-    cells = table.layout.sample_of(column.index)
-    return bool(cells) and ":" in cells[0][:3]
 
 
 def _read_dates(rows: Rows, columns: Sequence[Column]) -> list[np.ndarray]:
@@ -161,26 +159,47 @@ def _decimal_mark(rows: Rows, column: Column, peers: Sequence[Column]) -> str:
 def _units(rows: Rows, columns: Sequence[Column], values: list[np.ndarray]) -> list[str]:
     """Each column's unit: from the user, a header or the size of epoch stamps, or else seconds."""
     stated = [rows.file.time_unit or TIME.split(column.name)[1] for column in columns]
-    first = values[0][rows.good]
-    epoch_unit = _epoch_unit(float(np.median(first)))
+    epoch_unit = _epoch_unit(values[0][rows.good])
     default = next(filter(None, stated), epoch_unit or "s")
     for column, unit in zip(columns, stated, strict=True):
         how = f"in {unit}" if unit else f"taken as {default}{' since 1970' if epoch_unit else ''}"
         rows.log.notes.append(f"times from {column}, {how}")
 
     if not any(stated) and not epoch_unit:
-        fix = f"taken as seconds; set {option('time_unit')} to confirm or change that"
-        low, high = first.min(), first.max()
-        if all(np.all(value[rows.good] % 1 == 0) for value in values):
-            rows.log.warnings.append(f"the times are whole numbers without a unit, {fix}")
-        elif _SPREADSHEET_DAYS[0] < low < _SPREADSHEET_DAYS[1] and high - low < 31:
-            rows.log.warnings.append(f"the times may be a spreadsheet's days, but were {fix}")
+        _question_seconds(rows, columns[0], np.concatenate([value[rows.good] for value in values]))
     return [unit or default for unit in stated]
 
 
-def _epoch_unit(value: float) -> str | None:
+def _question_seconds(rows: Rows, column: Column, values: np.ndarray) -> None:
+    """Speak up where numbers without a unit do not look like seconds."""
+    fractional = values != np.floor(values)
+    low, high = values.min(), values.max()
+    example = rows.where(column, int(np.flatnonzero(rows.good)[-1]))
+    if not fractional.any():
+        rows.log.warnings.append(
+            "the times are whole numbers without a unit, taken as seconds; "
+            f"set {option('time_unit')} to confirm or change that"
+        )
+    elif _SPREADSHEET_DAYS[0] < low < _SPREADSHEET_DAYS[1] and high < low + 31:
+        raise rows.log.error(
+            f"the times in {column} may be seconds or a spreadsheet's days: {example}. "
+            f'Set {option("time_unit")} to "s" or "d"'
+        )
+    elif high > 1e6 and np.all((values < 1) | (~fractional & (values >= 1e6))):
+        raise rows.log.error(
+            f"the times in {column} seem to have lost their decimal mark from 1 s on, as when a "
+            f"spreadsheet saves them: {example}. Export the trace again"
+        )
+
+
+def _epoch_unit(values: np.ndarray) -> str | None:
+    """The unit, if any, in which most values are stamps of our era, within a year of each other."""
+    if len(values) == 0:
+        return None
+    quartiles = np.quantile(values, [0.25, 0.75], method="nearest")
     for unit in ("s", "ms", "us", "ns"):
-        if _EPOCH_S[0] < value * float(TIME.sizes[unit]) < _EPOCH_S[1]:
+        low_s, high_s = TIME.convert(quartiles, unit)
+        if _EPOCH_S[0] < low_s < _EPOCH_S[1] and high_s < low_s + 365 * 86400:
             return unit
     return None
 
@@ -194,14 +213,14 @@ def _refuse_rounded_stamps(rows: Rows, column: Column) -> None:
         )
 
 
-def _count_from(origin: int, text: pa.ChunkedArray, mark: str) -> np.ndarray:
+def _count_from(origin: Fraction, text: pa.ChunkedArray, mark: str) -> np.ndarray:
     """Subtract in decimal, because a float holds an epoch stamp only to a quarter microsecond."""
     exact = pa.decimal128(36, 12)
-    start = pa.scalar(Decimal(origin), exact)
+    start = pa.scalar(round(Decimal(origin.numerator) / origin.denominator, 8), exact)
     pieces = []
     for piece in text.chunks:
         digits, values = numbers.parse(piece, mark)
-        near = (values > origin / 2) & (values < origin * 2)
+        near = (values > float(origin / 2)) & (values < float(origin * 2))
         near &= np.asarray(pc.binary_length(piece)) < 32
         decimals = pc.if_else(near, digits, None).cast(exact, safe=False)
         counts = pc.subtract(decimals, start).cast(pa.float64()).to_numpy(zero_copy_only=False)

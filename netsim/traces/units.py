@@ -114,9 +114,15 @@ FREQUENCY = Units(
 #: Watts and milliwatts are given in milliwatts; decibels do not scale.
 POWER = Units({"W": 1000, "mW": 1}, {"W": "w watt watts", "mW": "mw", "dBm": "dbm", "dBW": "dbw"})
 SHARE = Units({"%": Fraction(1, 100)}, {"%": "percent pct"})
+_ALL = (TIME, SIZE, RATE, LENGTH, FREQUENCY, POWER, SHARE)
 
 
 def is_unit(text: str) -> bool:
     """Whether a cell holds a unit and nothing else."""
-    every = (TIME, SIZE, RATE, LENGTH, FREQUENCY, POWER, SHARE)
-    return any(stem == "" and unit for stem, unit in (units.split(text) for units in every))
+    return any(stem == "" and unit for stem, unit in (units.split(text) for units in _ALL))
+
+
+def with_unit(name: str, cell: str) -> str:
+    """A column's name with the cell below it, if that is a unit which the name does not give."""
+    repeated = any(units.split(name)[1] == units.split(cell)[1] is not None for units in _ALL)
+    return f"{name} {cell}" if is_unit(cell) and not repeated else name

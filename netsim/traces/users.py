@@ -1,9 +1,11 @@
 """Tables of users: their positions, processors, transmit powers and traffic."""
 
+import re
+
 import numpy as np
 
 from netsim.traces.files import survey
-from netsim.traces.log import Log, counted
+from netsim.traces.log import Log, counted, quoted
 from netsim.traces.names import USERS, read_names
 from netsim.traces.numbers import decimal_mark, to_floats
 from netsim.traces.records import UserTable
@@ -18,6 +20,12 @@ _ROLES = {
     "tx_power_dbm": Role("transmit power", ("txpower transmitpower ptx", "power tx"), POWER),
     "intensity": Role("intensity", ("intensity trafficintensity",), SHARE),
     "variability": Role("variability", ("variability trafficvariability",)),
+}
+#: Names that are not understood, but were probably meant for a key.
+_NEAR_MISSES = {
+    "x_m": r"^(x|lat|latitude|pos|position)(\b|_)",
+    "cpu_hz": r"cpu|hz\b",
+    "tx_power_dbm": r"power|dbm\b",
 }
 _WITHOUT_UNIT = ("intensity", "variability")
 #: Wide enough for any device, and narrow enough to catch GHz in a column of Hz.
@@ -39,6 +47,7 @@ def read_users(file: TraceFile) -> UserTable:
     who = table.find(USERS) if found else None
     used = [*found.values(), *([who] if who else [])]
     rows = table.read(used)
+    rows.refuse_misshapen()
     found = _without_empty_columns(rows, found)
     if not found:
         raise log.error(f"the table needs a header and values for any of: {', '.join(_ROLES)}")
@@ -50,11 +59,11 @@ def read_users(file: TraceFile) -> UserTable:
         key: to_floats(rows.text(column), decimal_mark(rows, column, peers))
         for key, column in found.items()
     }
-    _leave_out_footers(rows, peers, np.isnan(list(values.values())).all(axis=0), who)
+    _leave_out_footers(rows, who or peers[0], list(values.values()))
     columns = {key: _converted(rows, key, found[key], values[key]) for key in found}
     order, names = _order(rows, who) if who else (np.flatnonzero(rows.good), ())
     rows.settle()
-    _report_unused(table, used, positioned="x_m" in found)
+    _report_unused(table, used, missing=_ROLES.keys() - found.keys())
     log.notes.append(f"{counted(len(order), 'user')}, in the order of {who or 'the rows'}")
     columns = {key: column[order] for key, column in columns.items()}
     return UserTable(columns, len(order), names, **log.remarks())
@@ -66,12 +75,11 @@ def _without_empty_columns(rows: Rows, found: dict[str, Column]) -> dict[str, Co
     return {key: column for key, column in found.items() if key not in empty}
 
 
-def _leave_out_footers(
-    rows: Rows, columns: list[Column], numberless: np.ndarray, who: Column | None
-) -> None:
+def _leave_out_footers(rows: Rows, label: Column, values: list[np.ndarray]) -> None:
     """A footer has no numbers, and stands below the last user."""
+    numberless = np.isnan(values).all(axis=0) & ~rows.matches(label, r"^\d+$")
     footer = np.logical_and.accumulate((numberless | ~rows.good)[::-1])[::-1]
-    rows.leave_out(footer, who or columns[0], "no user's values")
+    rows.leave_out(footer, label, "no user's values")
 
 
 def _converted(rows: Rows, key: str, column: Column, values: np.ndarray) -> np.ndarray:
@@ -80,7 +88,7 @@ def _converted(rows: Rows, key: str, column: Column, values: np.ndarray) -> np.n
     unit = units.split(column.name)[1]
     if unit is None and key not in _WITHOUT_UNIT:
         raise rows.log.error(
-            f"{column} has no unit. Put one of {', '.join(units.spellings)} in its name, as in {key}"
+            f"{column} has no unit. End its name with one of: {', '.join(units.spellings)}"
         )
     rows.log.notes.append(f"{key} from {column}" + (f", in {unit}" if unit else ""))
     if unit in units.sizes:
@@ -115,11 +123,12 @@ def _order(rows: Rows, who: Column) -> tuple[np.ndarray, tuple[str, ...]]:
     return order, names
 
 
-def _report_unused(table: Table, used: list[Column], positioned: bool) -> None:
+def _report_unused(table: Table, used: list[Column], missing: set[str]) -> None:
     unused = [column.name for column in table.columns if column.name and column not in used]
     if unused:
         table.log.notes.append(f"columns not used: {', '.join(map(repr, unused))}")
-    if not positioned and any(name.lower().startswith(("lat", "lon")) for name in unused):
-        table.log.warnings.append(
-            "latitude and longitude are not used; give x_m and y_m from the point below the HAPS"
-        )
+    for key, pattern in _NEAR_MISSES.items():
+        if key in missing and (near := [n for n in unused if re.search(pattern, n.lower())]):
+            table.log.warnings.append(
+                f"{quoted(near[0])} was not used; the column to give is {key}"
+            )
