@@ -17,7 +17,7 @@ _GROWTH = 1.25
 class DeadlineSettings(Settings):
     """The deadline, fixed or adaptive."""
 
-    deadline_s: float = Field(2.0, ge=1e-6, le=1e7)
+    deadline_s: float = Field(1.7, ge=1e-6, le=1e7)
     """The time that a client has, from being selected to arriving."""
     deadline_quantile: float | None = Field(None, gt=0, le=1)
     """Makes the deadline start at `deadline_s` and follow this quantile of observed latency."""

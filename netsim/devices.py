@@ -14,7 +14,7 @@ FORWARD_SHARE = 1 / 3
 class DeviceSettings(Settings):
     """The users' hardware, beyond its speed."""
 
-    cycles_per_sample: float = Field(1e6, ge=0, le=1e15)
+    cycles_per_sample: float = Field(0.8e6, ge=0, le=1e15)
     """CPU cycles C to train on one sample once."""
     jitter: float = Field(0.1, ge=0, le=3)
     """Sigma of the log-normal factor, of mean 1, on each task's compute time."""

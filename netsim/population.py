@@ -25,7 +25,7 @@ class UserSettings(Settings):
     """Users are spread uniformly over a disc of this radius."""
     tx_power_dbm: float = Field(23.0, ge=-60, le=80)
     """Transmit power."""
-    cpu_min_hz: float = Field(1e9, ge=1e3, le=1e15)
+    cpu_min_hz: float = Field(0.3e9, ge=1e3, le=1e15)
     """Slowest CPU. Speeds are uniform between the two ends."""
     cpu_max_hz: float = Field(3e9, ge=1e3, le=1e15)
     """Fastest CPU."""

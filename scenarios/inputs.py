@@ -32,7 +32,7 @@ def input_hashes(scenario: Scenario) -> dict[str, str]:
 
 
 def deciding_values(scenario: Scenario) -> dict[str, Any]:
-    """The keys that decide a run's tables. A file counts by its content, so its path is left out."""
+    """The keys that decide a run's tables. A file counts by content, so its path is left out."""
     values = scenario.values()
     for key in (*input_files(scenario), "data.path"):
         if key in values:
