@@ -41,14 +41,18 @@ class Meter:
         self._open = np.zeros((3, users, 0), np.int64)  # Offered, received and bits received.
         self._unreported = Packets.joined([])
 
-        self._window: deque[np.ndarray] = deque()
+        self._window: deque[tuple[np.ndarray, np.ndarray]] = deque()
         self.volume = np.zeros(users, np.int64)
         self._squares = np.zeros(users, np.int64)
+        self._bits = np.zeros(users, np.int64)
         self.latest_bps = np.zeros(users)
         self.advance(start_s)
 
     def burstiness(self) -> np.ndarray:
         return estimator.burstiness(self.volume, self._squares, self._window_bins)
+
+    def mean_bps(self) -> np.ndarray:
+        return self._bits / (self._window_bins * self._bin_s)
 
     def advance(self, until_s: float) -> None:
         """Receive all that is sent before `until_s`."""
@@ -86,20 +90,22 @@ class Meter:
         if not count:
             return
         offered, received, bits = self._open[:, :, :count].transpose(0, 2, 1)
-        for counts in received:
-            self._window.append(counts.astype(np.int32))
-            self.volume = self.volume + counts
-            self._squares += counts**2
+        for bin_counts, bin_bits in zip(received, bits, strict=True):
+            self._window.append((bin_counts.astype(np.int32), bin_bits.copy()))
+            self._tally(*self._window[-1], +1)
             if len(self._window) > self._window_bins:
-                oldest = self._window.popleft().astype(np.int64)
-                self.volume -= oldest
-                self._squares -= oldest**2
+                self._tally(*self._window.popleft(), -1)
         self.latest_bps = bits[-1] / self._bin_s
         if self._on_bins and self.now_s > self._start_s:
             start_s = np.round((self._first_open + np.arange(count)) * self._bin_s, 9)
             self._on_bins(Bins(start_s, offered, received, bits))
         self._open = self._open[:, :, count:]
         self._first_open += count
+
+    def _tally(self, counts: np.ndarray, bits: np.ndarray, sign: int) -> None:
+        self.volume = self.volume + sign * counts  # A new array, since observations keep the old.
+        self._squares += sign * counts.astype(np.int64) ** 2
+        self._bits += sign * bits
 
     def _report_packets(self) -> None:
         past = self._unreported.time_s < self.now_s

@@ -69,7 +69,8 @@ class Network:
             uplink_bps=uplink_bps,
             downlink_bps=world.downlink_bps(self._everyone, self.now_s),
             upload_seats=world.settings.link.seats,
-            background_bps=self._meter.latest_bps,
+            background_bps=self._meter.mean_bps(),
+            latest_background_bps=self._meter.latest_bps,
             cpu_hz=world.users.cpu_hz,
             sample_s=world.devices.sample_s,
         )

@@ -100,7 +100,9 @@ class Observation:
     upload_seats: float
     """How many clients can upload at once at their full rate; infinite unless they share a band."""
     background_bps: np.ndarray
-    """Background traffic received in the last whole bin."""
+    """Background traffic received, averaged over the window."""
+    latest_background_bps: np.ndarray
+    """The same in the last whole bin."""
     cpu_hz: np.ndarray
     sample_s: np.ndarray
     """The expected time to train on one sample once."""
