@@ -54,12 +54,17 @@ class Learner:
     def __init__(self, recipe: Recipe) -> None:
         # Imported here, so that a process which leaves training to workers never loads torch.
         from fl.training.autograd import Autograd
-        from fl.training.fast_cnn import FastCnn
+        from fl.training.fast.backend import NETWORKS, HandWritten
 
         self._recipe = recipe
         self._plain = Autograd(recipe.settings, recipe.shape, recipe.seed, recipe.device)
-        fast = recipe.settings.model == "cnn" and recipe.device == "cpu"
-        self._backend: Backend = FastCnn(recipe.settings, recipe.shape) if fast else self._plain
+        self._backend: Backend = self._plain
+        if recipe.settings.model in NETWORKS and recipe.device == "cpu":
+            tensors = self._plain.tensors(self._plain.initial_weights)
+            self._backend = HandWritten(recipe.settings, recipe.shape, tensors)
+        # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise
+        # the images of each call land on fresh pages, which the kernel must first clear.
+        np.empty(30_000_000, np.uint8)
         # Whole images, not one value a channel: NumPy is slow over an innermost axis of 3.
         pixels = (recipe.shape.height, recipe.shape.width, 1)
         self._mean = np.tile(np.array(recipe.mean, np.float32), pixels)

@@ -1,11 +1,11 @@
-"""The hand-written `cnn` against the torch model."""
+"""The hand-written networks against the torch models."""
 
 import numpy as np
 import pytest
 
 from fl.data.catalog import Shape
 from fl.training.autograd import Autograd
-from fl.training.fast_cnn import FastCnn
+from fl.training.fast.backend import NETWORKS, HandWritten
 from fl.training.models import model_layout
 from fl.training.settings import TrainingSettings
 
@@ -13,20 +13,24 @@ SHAPES = {
     "cifar10": Shape(3, 32, 32, (1,) * 10),
     "cifar100": Shape(3, 32, 32, (1,) * 100),
     "mnist": Shape(1, 28, 28, (1,) * 10),
-    "oblong with spare pixels": Shape(4, 14, 23, (1,) * 3),
+    "oblong with spare pixels": Shape(4, 15, 23, (1,) * 3),
     "one patch": Shape(2, 4, 4, (1,) * 2),
 }
+CASES = [(m, s) for m in NETWORKS for s in SHAPES if (m, s) != ("lenet5", "one patch")]
 
 
-@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
+@pytest.mark.parametrize(("model", "data"), CASES)
 @pytest.mark.parametrize(
     "sizes", [[32], [1], [32, 5, 1, 2, 3, 32, 7]], ids=["a gradient", "one image", "many steps"]
 )
-def test_matches_autograd(shape, sizes):
-    settings = TrainingSettings(learning_rate=0.002, momentum=0.8, proximal=30.0)
-    plain, fast = Autograd(settings, shape, 0, "cpu"), FastCnn(settings, shape)
+def test_matches_autograd(model, data, sizes):
+    shape = SHAPES[data]
+    settings = TrainingSettings(model=model, learning_rate=0.002, momentum=0.8, proximal=30.0)
+    plain = Autograd(settings, shape, 0, "cpu")
+    fast = HandWritten(settings, shape, plain.tensors(plain.initial_weights))
     rng = np.random.default_rng(1)
     images = rng.normal(size=(37, shape.height, shape.width, shape.channels)).astype(np.float32)
+    images[::2, :12] = -1  # a plain background, as in MNIST, gives max pooling ties
     labels = rng.integers(shape.classes, size=37)
     batches = [rng.permutation(37)[:size] for size in sizes]
     # GroupNorm starts with gains of 1 and shifts of 0, which would hide a missing term.

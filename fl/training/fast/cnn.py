@@ -1,57 +1,55 @@
-"""The layers of `cnn`, forward and backward, as matrix products on fixed buffers.
+"""`cnn`, forward and backward.
 
 An activation is (row, column, image, channel). With the position outermost, what a tap of a
 kernel reads from a row is a plain matrix, and what varies by image and channel broadcasts over
 long runs of memory.
-
-A layer serves one batch size. `forward` reads its input and fills its `output`. `backward` expects
-the gradient of the loss in `output`, and overwrites its input likewise. Sharing the buffers like
-this keeps most of a step within the processor's cache.
 """
 
-import math
 from collections.abc import Iterator
 from itertools import product
-from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg.blas import sgemm
+
+from fl.data.catalog import Shape
+from fl.training.fast.network import Layer, Network, Parameter, Product, accumulate, buffer
 
 GROUPS = 2
 EPSILON = 1e-5
 
-#: Three matrices in column-major order, as BLAS has them: the transposes of ours.
-Product = tuple[np.ndarray, np.ndarray, np.ndarray]
 #: A row of an activation, and some of its columns.
 Run = tuple[int, slice]
 
 
-class Layer(Protocol):
-    output: np.ndarray
+class Cnn(Network):
+    IMAGE_AXIS = 2
 
-    def forward(self) -> None: ...
+    def __init__(self, named: dict[str, Parameter], shape: Shape, images: int) -> None:
+        def norm(number: int, conv: Layer) -> NormRelu:
+            gain, shift = named[f"norm{number}.weight"], named[f"norm{number}.bias"]
+            return NormRelu(named[f"conv{number}.bias"], gain, shift, conv.output)
 
-    def backward(self) -> None: ...
+        self.input = buffer(shape.height // 4, shape.width // 4, images, 16 * shape.channels)
+        conv1 = PatchConv(named["conv1.weight"], self.input)
+        norm1 = norm(1, conv1)
+        conv2 = StridedConv(named["conv2.weight"], norm1.output)
+        norm2 = norm(2, conv2)
+        linear = Linear(named["linear.weight"], named["linear.bias"], norm2.output)
+        self.layers = conv1, norm1, conv2, norm2, linear
 
+    @staticmethod
+    def arrange_images(images: np.ndarray) -> np.ndarray:
+        """The 4 x 4 patches that the first layer sees: (row, column, image, patch)."""
+        rows, columns = images.shape[1] // 4, images.shape[2] // 4
+        patches = images[:, : 4 * rows, : 4 * columns].reshape(len(images), rows, 4, columns, -1)
+        patches = patches.transpose(1, 3, 0, 2, 4).take(_even_first(columns), axis=1)
+        return patches.reshape(rows, columns, len(images), -1)
 
-class Parameter(NamedTuple):
-    """Views into the flat vectors of all weights and of all gradients."""
-
-    value: np.ndarray
-    gradient: np.ndarray
-
-
-def buffer(*shape: int) -> np.ndarray:
-    """Float32 zeros that start on a cache line, so that no vector load straddles two."""
-    size = math.prod(shape)
-    spare = np.zeros(size + 16, np.float32)
-    start = -spare.ctypes.data % 64 // 4
-    return spare[start : start + size].reshape(shape)
-
-
-def even_first(columns: int) -> list[int]:
-    """The order in which `StridedConv` wants its columns: every second one is then a neighbour."""
-    return [*range(0, columns, 2), *range(1, columns, 2)]
+    @staticmethod
+    def arrange_parameter(name: str, tensor: np.ndarray, shape: Shape) -> np.ndarray:
+        if name == "linear.weight":
+            rows = (shape.height // 4 + 1) // 2
+            return tensor.reshape(shape.classes, 64, rows, -1).transpose(2, 3, 0, 1)
+        return tensor.transpose(2, 3, 1, 0) if tensor.ndim == 4 else tensor
 
 
 class PatchConv:
@@ -128,21 +126,21 @@ class StridedConv:
         self._to_weight: list[Product] = []
         self._to_input: list[Product] = []
         for tap, source, target in _taps(rows, columns):
-            read, written = (a.reshape(-1, a.shape[-1]).T for a in (x[source], self.output[target]))
-            self._to_output.append((weight.value[tap].T, read, written))
-            self._to_weight.append((written, read, weight.gradient[tap].T))
-            self._to_input.append((self._transposed[tap].T, written, read))
+            read, written = (a.reshape(-1, a.shape[-1]) for a in (x[source], self.output[target]))
+            self._to_output.append((read, weight.value[tap], written))
+            self._to_weight.append((read, written, weight.gradient[tap]))
+            self._to_input.append((written, self._transposed[tap], read))
 
     def forward(self) -> None:
         self.output.fill(0)
-        _accumulate(self._to_output)
+        accumulate(self._to_output)
 
     def backward(self) -> None:
         self._weight.gradient.fill(0)
-        _accumulate(self._to_weight, transpose_b=True)
+        accumulate(self._to_weight, transpose_a=True)
         self._transposed[:] = self._weight.value.mT  # BLAS is faster on a copy than on a view
         self._x.fill(0)
-        _accumulate(self._to_input)
+        accumulate(self._to_input)
 
 
 class Linear:
@@ -162,10 +160,9 @@ class Linear:
         np.matmul(self.output, self._weight.value, out=self._x)
 
 
-def _accumulate(products: list[Product], transpose_b: bool = False) -> None:
-    """c += a @ b for each (a, b, c), in place. NumPy's product cannot add to its output."""
-    for a, b, c in products:
-        sgemm(1.0, a, b, 1.0, c, False, transpose_b, True)  # no keywords: they are slower
+def _even_first(columns: int) -> list[int]:
+    """The order in which `StridedConv` wants its columns: every second one is then a neighbour."""
+    return [*range(0, columns, 2), *range(1, columns, 2)]
 
 
 def _taps(rows: int, columns: int) -> Iterator[tuple[tuple[int, int], Run, Run]]:
@@ -173,6 +170,6 @@ def _taps(rows: int, columns: int) -> Iterator[tuple[tuple[int, int], Run, Run]]
     for row, down, right in product(range((rows + 1) // 2), range(3), range(3)):
         inside = [c for c in range((columns + 1) // 2) if 0 <= 2 * c + right - 1 < columns]
         if inside and 0 <= 2 * row + down - 1 < rows:
-            first = even_first(columns).index(2 * inside[0] + right - 1)
+            first = _even_first(columns).index(2 * inside[0] + right - 1)
             source = 2 * row + down - 1, slice(first, first + len(inside))
             yield (down, right), source, (row, slice(inside[0], inside[-1] + 1))

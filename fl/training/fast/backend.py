@@ -1,0 +1,101 @@
+"""Local training of a hand-written network."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
+
+from fl.data.catalog import Shape
+from fl.training.fast.cnn import Cnn
+from fl.training.fast.lenet5 import LeNet5
+from fl.training.fast.network import Network, Parameter, buffer
+from fl.training.settings import TrainingSettings
+
+NETWORKS: dict[str, type[Network]] = {"cnn": Cnn, "lenet5": LeNet5}
+
+INFERENCE_BATCH = 32
+
+#: Batch sizes whose buffers are kept at a time.
+KEPT_NETWORKS = 4
+
+
+class HandWritten:
+    """The `Backend` of `NETWORKS` on the CPU. `tensors` is the torch model's `state_dict`."""
+
+    def __init__(
+        self, settings: TrainingSettings, shape: Shape, tensors: dict[str, np.ndarray]
+    ) -> None:
+        self._settings, self._shape = settings, shape
+        self._kind = NETWORKS[settings.model]
+        self._networks: dict[int, Network] = {}
+        self._blas = ThreadpoolController().select(user_api="blas")
+        size = sum(tensor.size for tensor in tensors.values())
+        self._weights, self._gradient = buffer(size), buffer(size)
+        self._order = np.arange(size)  # where each of our weights stands in torch's order
+        self._parameters = {}
+        end = 0
+        for name, tensor in tensors.items():
+            part = slice(end, end + tensor.size)
+            order = self._kind.arrange_parameter(
+                name, self._order[part].reshape(tensor.shape), shape
+            )
+            self._order[part] = order.flatten()
+            self._parameters[name] = Parameter(
+                self._weights[part].reshape(order.shape), self._gradient[part].reshape(order.shape)
+            )
+            end = part.stop
+
+    def arrange(self, images: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(self._kind.arrange_images(images))
+
+    def logits(self, weights: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        self._weights[:] = weights[self._order]
+        images = inputs.shape[self._kind.IMAGE_AXIS]
+        batches = np.split(np.arange(images), range(INFERENCE_BATCH, images, INFERENCE_BATCH))
+        with self._tuned():
+            return np.concatenate([self._network(len(b)).forward(inputs, b) for b in batches])
+
+    def descend(
+        self,
+        weights: np.ndarray,
+        inputs: np.ndarray,
+        labels: np.ndarray,
+        batches: Iterable[np.ndarray],
+        seed: int,
+    ) -> np.ndarray:
+        current, settings = self._weights, self._settings
+        current[:] = anchor = weights[self._order]
+        velocity = np.zeros_like(current)
+        with self._tuned():
+            for batch in batches:
+                network = self._network(len(batch))
+                network.backward(_loss_gradient(network.forward(inputs, batch), labels[batch]))
+                velocity *= settings.momentum
+                velocity += self._gradient
+                velocity += settings.proximal * (current - anchor)
+                current -= settings.learning_rate * velocity
+        trained = np.empty_like(current)
+        trained[self._order] = current
+        return trained
+
+    def _network(self, images: int) -> Network:
+        if images not in self._networks:
+            if len(self._networks) == KEPT_NETWORKS:
+                self._networks.popitem()
+            self._networks[images] = self._kind(self._parameters, self._shape, images)
+        return self._networks[images]
+
+    @contextmanager
+    def _tuned(self) -> Iterator[None]:
+        with self._blas.limit(limits=1), np.errstate():  # leaving errstate restores the size
+            np.setbufsize(1024)  # with a larger buffer, NumPy copies what it should broadcast
+            yield
+
+
+def _loss_gradient(logits: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """The gradient of the mean cross-entropy with respect to the logits."""
+    gradient = np.exp(logits - logits.max(axis=1, keepdims=True))
+    gradient /= gradient.sum(axis=1, keepdims=True)
+    gradient[np.arange(len(labels)), labels] -= 1
+    return gradient / len(labels)
