@@ -5,8 +5,11 @@ waits until there is something to download or decode.
 """
 
 import tempfile
+import zlib
 from dataclasses import dataclass
+from gzip import BadGzipFile
 from pathlib import Path
+from tarfile import TarError
 from typing import Any
 
 import numpy as np
@@ -71,16 +74,22 @@ class Published:
         return [reader.url], reader.tgz_md5
 
     def _unpack(self, root: Path) -> None:
-        """Unpack out of sight and then move, so that a file in its place is always whole."""
-        from torchvision.datasets.utils import check_integrity, extract_archive
+        """Unpack out of sight and then move, so that a file in its place is always whole.
+
+        The published checksums are not asked for: Debian's sound copies, for one, have others.
+        """
+        from torchvision.datasets.utils import extract_archive
 
         with tempfile.TemporaryDirectory(dir=root) as scratch:
             for name in self.archives:
-                if not check_integrity(root / name, self._address(Path(name).name)[1]):
-                    raise InputError(f"data.name: {root / name} is damaged; delete it")
                 folder = Path(scratch, name).parent
                 folder.mkdir(parents=True, exist_ok=True)
-                extract_archive(root / name, folder)
+                try:
+                    extract_archive(root / name, folder)
+                except (EOFError, BadGzipFile, TarError, zlib.error) as error:
+                    raise InputError(f"data.name: {root / name} is damaged; delete it") from error
+            if not self.is_unpacked(Path(scratch)):
+                raise InputError(f"data.name: {root / name} holds other files; delete it")
             for name in self.contents:
                 (root / name).parent.mkdir(exist_ok=True)
                 Path(scratch, name).replace(root / name)

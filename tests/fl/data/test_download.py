@@ -159,7 +159,8 @@ def test_offline_asks_nothing_but_unpacks_what_is_there(server, monkeypatch, dat
     assert load_dataset(settings).stand_in
     (data_folder / "MNIST/raw").mkdir(parents=True)
     for archive in FILES["mnist"].archives:
-        (data_folder / archive).write_bytes(server.files[Path(archive).name])
+        content = gzip.decompress(server.files[Path(archive).name])
+        (data_folder / archive).write_bytes(gzip.compress(content, 1))  # with another checksum
     assert not load_dataset(settings).stand_in
     assert not server.requests
 
