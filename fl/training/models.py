@@ -1,6 +1,7 @@
 """The size of a model, which is all that a run without training needs of it."""
 
 from fl.data.catalog import Shape
+from fl.training.pool import ONE_AT_A_TIME
 from fl.training.records import Layout
 
 
@@ -13,7 +14,8 @@ def model_layout(model: str, shape: Shape) -> Layout:
     from fl.training.architectures import build_model
     from fl.training.state import layout_of
 
-    return layout_of(build_model(model, shape, seed=0))
+    with ONE_AT_A_TIME:
+        return layout_of(build_model(model, shape, seed=0))
 
 
 def _cnn_size(shape: Shape) -> int:

@@ -9,6 +9,7 @@ import os
 import pickle
 import subprocess
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -24,15 +25,23 @@ THREAD_LIMITS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 #: Calls that may be under way or finished but not yet taken, for each worker. This bounds memory.
 LOOKAHEAD = 3
 
+#: torch's random state and the thread limits belong to the whole process, so runs that share one,
+#: as on a Dask worker with several threads, take turns.
+ONE_AT_A_TIME = threading.RLock()
+
 
 class InProcess:
     """A `Pool` of one, which needs no other process."""
 
     def __init__(self, make: Callable[[], Any]) -> None:
-        self._subject = make()
+        with ONE_AT_A_TIME:
+            self._subject = make()
 
     def map(self, function: Callable[..., T], calls: Iterable[tuple[Any, ...]]) -> Iterator[T]:
-        return (function(self._subject, *arguments) for arguments in calls)
+        for arguments in calls:
+            with ONE_AT_A_TIME:
+                result = function(self._subject, *arguments)
+            yield result
 
     def close(self) -> None:
         pass

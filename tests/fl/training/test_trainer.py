@@ -1,5 +1,6 @@
 """Local training and evaluation, against arithmetic by hand and a textbook PyTorch loop."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import astuple, replace
 from math import exp, log, sqrt
 
@@ -135,6 +136,15 @@ def test_draws_follow_seed_user_and_round(dataset, own):
 
     assert weights() == weights()  # one image, so that only the dropout can differ
     assert len({weights(), weights(seed=8), weights(user=1), weights(round=1)}) == 4
+
+
+def test_runs_in_threads_do_not_disturb_each_other(dataset, own):
+    def weights(seed):
+        return train(trainer_of(dataset, seed, model=own("Awkward")), 200, epochs=2).weights
+
+    with ThreadPoolExecutor(4) as threads:
+        together = list(threads.map(weights, range(4)))
+    np.testing.assert_array_equal(together, [weights(seed) for seed in range(4)])
 
 
 @pytest.mark.filterwarnings("error")
