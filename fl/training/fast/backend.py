@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
+from scipy.linalg.blas import saxpy
 from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
 
 from fl.data.catalog import Shape
@@ -64,20 +65,24 @@ class HandWritten:
         batches: Iterable[np.ndarray],
         seed: int,
     ) -> np.ndarray:
-        current, settings = self._weights, self._settings
-        current[:] = anchor = weights[self._order]
-        velocity = np.zeros_like(current)
+        self._weights[:] = anchor = weights[self._order]
+        velocity = buffer(len(anchor))
         with self._tuned():
             for batch in batches:
                 network = self._network(len(batch))
                 network.backward(_loss_gradient(network.forward(inputs, batch), labels[batch]))
-                velocity *= settings.momentum
-                velocity += self._gradient
-                velocity += settings.proximal * (current - anchor)
-                current -= settings.learning_rate * velocity
-        trained = np.empty_like(current)
-        trained[self._order] = current
+                self._step(velocity, anchor)
+        trained = np.empty_like(self._weights)
+        trained[self._order] = self._weights
         return trained
+
+    def _step(self, velocity: np.ndarray, anchor: np.ndarray) -> None:
+        """`saxpy(x, y, a=a)` is y += a x, in one pass and with no temporary array."""
+        velocity *= self._settings.momentum
+        velocity += self._gradient
+        drift = np.subtract(self._weights, anchor, out=self._gradient)
+        saxpy(drift, velocity, a=self._settings.proximal)
+        saxpy(velocity, self._weights, a=-self._settings.learning_rate)
 
     def _network(self, images: int) -> Network:
         if images not in self._networks:
