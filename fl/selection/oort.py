@@ -80,9 +80,9 @@ class Oort(Policy):
         for report in reports:
             self.utility[report.user] = arrived.get(report.user, typical)
             self.last_round[report.user] = view.round + 1
-            # A dropout shows only that the user needs longer than it had.
-            took_s = report.duration_s
-            self.duration_s[report.user] = took_s if report.delivered else view.deadline_s
+            # Oort is told a straggler's full duration. Here it was cut off, so that is estimated.
+            expected_s = 0.0 if report.delivered else view.latency_s[report.user]
+            self.duration_s[report.user] = max(report.duration_s, expected_s)
         gains = [arrived[user] for user in self.exploited if user in arrived]
         self.gains.append(float(np.mean(gains)) if gains else 0.0)
 
