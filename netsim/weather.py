@@ -24,7 +24,7 @@ class RainSettings(Settings):
     """Mean time between a cell's showers."""
     rate_mm_h: float = Field(31.6, ge=0.01, le=300)
     """The climate: the rain rate exceeded for 0.01% of a year. The defaults are Ottawa's."""
-    height_m: float = Field(3570.0, ge=1, le=10e3)
+    height_m: float = Field(3500.0, ge=1, le=10e3)
     """Height of the rain above the users."""
     latitude_deg: float = Field(45.4, ge=-90, le=90)
     """Latitude of the footprint."""

@@ -13,7 +13,9 @@ def _clarke_table(length: int, rng: np.random.Generator) -> np.ndarray:
     doppler = np.fft.fftfreq(length) * _RESOLUTION
     half_line = _RESOLUTION / length / 2
     below, above = (np.arcsin(np.clip(doppler + edge, -1, 1)) for edge in (-half_line, half_line))
-    lines = np.sqrt((above - below) / (2 * np.pi)) * np.exp(2j * np.pi * rng.random(length))
+    power = above - below
+    power[0] = 0  # A constant part would add to the direct ray of every link alike.
+    lines = np.sqrt(power / (2 * power.sum())) * np.exp(2j * np.pi * rng.random(length))
     return np.fft.ifft(lines, norm="forward").astype(np.complex64)
 
 
@@ -21,25 +23,27 @@ class RicianFading:
     """The coefficient h(t) of many links, with mean power 1.
 
     A link's scattered part is the sum of two long tables, each read from the link's own random
-    offset. So h is a pure function of (link, time), at the price of two look-ups.
+    offset and turned by its own phase. So h is a pure function of (link, time), at the price of
+    two look-ups.
     """
 
     def __init__(self, k_factor: np.ndarray, doppler_hz: float, rng: np.random.Generator) -> None:
         """`k_factor` is linear, one value a link; 0 is Rayleigh fading."""
         self._direct = np.sqrt(k_factor / (k_factor + 1)).astype(np.float32)
-        self._scattered = np.sqrt(1 / (k_factor + 1)).astype(np.float32)
         self._samples_per_s = doppler_hz * _RESOLUTION
         self._tables = [_clarke_table(length, rng) for length in _TABLE_LENGTHS]
         self._offsets = rng.integers(_TABLE_LENGTHS, size=(k_factor.size, 2)).T.copy()
+        phases = np.exp(2j * np.pi * rng.random((2, k_factor.size)))
+        self._gains = (np.sqrt(1 / (k_factor + 1)) * phases).astype(np.complex64)
 
     def coefficient(self, links: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
         """h of each link at the matching time."""
         sample = (times_s * self._samples_per_s).astype(np.int64)
         first, second = (
-            table[(sample + offsets[links]) % table.size]
-            for table, offsets in zip(self._tables, self._offsets, strict=True)
+            gains[links] * table[(sample + offsets[links]) % table.size]
+            for table, offsets, gains in zip(self._tables, self._offsets, self._gains, strict=True)
         )
-        return self._direct[links] + self._scattered[links] * (first + second)
+        return self._direct[links] + first + second
 
     def power(self, links: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
         """|h|^2 of each link at the matching time."""
@@ -49,4 +53,4 @@ class RicianFading:
     def peak_power(self) -> np.ndarray:
         """A bound that each link's |h|^2 never passes."""
         peak = sum(float(np.abs(table).max()) for table in self._tables)
-        return (self._direct + self._scattered * peak) ** 2
+        return (self._direct + np.abs(self._gains[0]) * peak) ** 2
