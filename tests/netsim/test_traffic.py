@@ -1,0 +1,134 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+
+from netsim import Network, estimator
+from netsim.closed_form import saturated_rate
+from netsim.jumps import PERIOD_S, Jumps
+from netsim.meter import Meter
+from netsim.radio import qam
+from netsim.records import Packets
+from tests.worlds import STEADY, constant_load, world
+
+
+def packets_of(in_world, seconds):
+    periods = range(int(seconds / PERIOD_S))
+    return Packets.joined([batch for p in periods for batch in in_world.traffic.packets(p)])
+
+
+def test_burstiness_by_hand():
+    counts = np.array([[0, 0, 0, 8], [2, 2, 2, 2], [0, 0, 0, 0]])
+    found = estimator.burstiness(counts.sum(axis=1), (counts**2).sum(axis=1), 4)
+    assert found == pytest.approx([(16 - 2) / 4, 0, math.nan], nan_ok=True)
+
+
+def test_a_time_on_a_decimal_edge_opens_its_bin():
+    assert estimator.bin_of(np.array([0.3, 0.7, 0.2999]), 0.1).tolist() == [3, 7, 2]
+
+
+def test_a_saturated_user_has_the_papers_mean_and_variance():
+    values = {"users.count": 150, "traffic.window_s": 100.0, "traffic.bin_s": 0.05}
+    saturated = world(STEADY, constant_load(1.0), values)
+    rate_bps, mu, sigma = 250e3 * math.log2(1 + 10**3.251), math.log(8000), 0.5
+    mean = rate_bps * math.exp(-mu + sigma**2 / 2)
+    variance = rate_bps**2 * math.expm1(sigma**2) * math.exp(-2 * mu + sigma**2)
+
+    seen = []
+    Network(saturated, on_bins=lambda bins: seen.append(bins.packets_received)).flush()
+    counts = np.concatenate(seen)
+    assert counts.mean() / 0.05 == pytest.approx(mean, rel=0.02)
+    assert (counts.var() - counts.mean()) / 0.05**2 == pytest.approx(variance, rel=0.08)
+    settings = saturated.settings
+    closed = saturated_rate(np.array(32.51), settings.link, settings.traffic)
+    assert closed == pytest.approx((mean, variance), rel=1e-6)
+
+
+def test_measured_burstiness_nears_its_closed_form_on_a_steady_link():
+    steady = world(STEADY, constant_load(0.1, 1.0), {"users.count": 20, "traffic.window_s": 3000.0})
+    seen, x = Network(steady).observe(), 0.25 / 2
+    expected = (2 * math.exp(0.25) - 1) * 2 * (x - 1 + math.exp(-x)) / x**2
+    assert seen.burstiness.mean() == pytest.approx(expected, rel=0.05)
+    closed = steady.describe_users()
+    assert closed["closed_form_burstiness"] == pytest.approx(expected)
+    assert seen.volume.mean() == pytest.approx(closed["closed_form_volume"][0], rel=0.03)
+
+
+@pytest.mark.parametrize(("k_factor", "extra_loss_db"), [(10.0, 15.0), (0.0, 10.0), (0.0, 36.0)])
+def test_rate_and_loss_are_their_averages_over_the_fading(k_factor, extra_loss_db):
+    channel = {"channel.k_factor": k_factor, "channel.extra_loss_db": extra_loss_db}
+    faded = world(STEADY, constant_load(1.0), channel, {"traffic.size_sigma": 0.0})
+    mean_snr = 10 ** (faded.channel.mean_snr_db[0] / 10)
+    envelope = stats.rice(math.sqrt(2 * k_factor), scale=math.sqrt(0.5 / (k_factor + 1)))
+
+    def average(function):
+        return integrate.quad(lambda r: function(mean_snr * r**2) * envelope.pdf(r), 0, 5)[0]
+
+    def offered(snr):
+        return 250e3 * math.log2(1 + snr) / 8000
+
+    def lost(snr):
+        return offered(snr) * (1 - (1 - qam.bit_error_rate(np.array(snr), 16)) ** 8000)
+
+    packets = packets_of(faded, 20)
+    assert packets.lost.size / 200 / 20 == pytest.approx(average(offered), rel=0.015)
+    assert packets.lost.sum() / 200 / 20 == pytest.approx(average(lost), rel=0.03)
+
+
+def test_losses_come_in_bursts():
+    faded = world(
+        constant_load(1.0), {"users.count": 1, "users.radius_m": 0.0, "link.qam_order": 256}
+    )
+    packets = packets_of(faded, 200)
+    lost = packets.lost[np.argsort(packets.time_s)]
+    assert lost[1:][lost[:-1]].mean() > 2 * lost.mean()
+
+
+def test_the_load_is_beta_and_forgets_at_the_holding_rate():
+    loads = world(constant_load(0.2, 1.5), {"users.count": 4000})
+    times_s = np.array([2.5, 3.5, 4.5])
+    load = np.array([loads.traffic.load(user, times_s) for user in range(4000)])
+    concentration = 0.8 / (0.2 * 1.5) - 1
+    beta = stats.beta(0.2 * concentration, 0.8 * concentration)
+    assert stats.kstest(load[:, 2], beta.cdf).statistic < 0.025
+    unchanged = (load[:, 1:] == load[:, :1]).mean(axis=0)
+    assert unchanged == pytest.approx([math.exp(-0.5), math.exp(-1)], abs=0.025)
+
+
+@given(st.lists(st.floats(0, 100), min_size=1, max_size=6))
+def test_jumps_read_the_same_in_any_order(times_s):
+    def fresh():
+        return Jumps(1, "test", 3, 2.0, lambda rng, rows: rng.random(rows.size))
+
+    used = fresh()
+    one_by_one = [used.at(2, np.array([time_s]))[0] for time_s in times_s]
+    assert one_by_one == fresh().at(2, np.array(times_s)).tolist()
+
+
+@given(st.lists(st.floats(0, 19), max_size=5), st.sampled_from([0.1, 0.25, 0.7, 5.0]))
+def test_the_meter_counts_its_packets_wherever_the_clock_stops(stops_s, bin_s):
+    small = world({"users.count": 3, "traffic.window_s": 10.0, "traffic.bin_s": bin_s})
+    heard = []
+    meter = Meter(small.settings.traffic, small.traffic, 3, on_packets=heard.append)
+    for stop_s in [*sorted(stops_s), 19.3]:
+        meter.advance(stop_s)
+        assert all((batch.time_s < stop_s).all() for batch in heard)
+    late = Meter(small.settings.traffic, small.traffic, 3, start_s=19.3)
+
+    packets, last, bins = packets_of(small, 20), int(19.3 / bin_s + 1e-9), int(10 / bin_s + 1e-9)
+    assert Packets.joined(heard).time_s.size == np.count_nonzero(packets.time_s < 19.3)
+    edges_s = np.arange(last - bins, last + 1) * bin_s
+    for user in range(3):
+        counts, _ = np.histogram(packets.time_s[(packets.user == user) & ~packets.lost], edges_s)
+        burstiness = max(0, (counts.var(ddof=1) - counts.mean()) / counts.mean() ** 2)
+        assert meter.volume[user] == late.volume[user] == counts.sum()
+        assert meter.burstiness()[user] == late.burstiness()[user] == pytest.approx(burstiness)
+
+
+def test_a_silent_user_has_no_burstiness():
+    seen = Network(world(STEADY, {"users.count": 2})).observe()
+    assert seen.volume.tolist() == [0, 0]
+    assert np.isnan(seen.burstiness).all()
