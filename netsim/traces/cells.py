@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from netsim.traces.layout import PADDING, Layout, is_comment, join_dates_to_times, split
+from netsim.traces.layout import PADDING, Layout, is_comment, mend_stamps, split
 from netsim.traces.text import Text
 
 #: The most lines that a row with line breaks in its quoted cells may span.
@@ -55,7 +55,8 @@ def read_cells(text: Text, layout: Layout, wanted: list[int]) -> Cells:
                 cells.unended = line + block.count("\n")
             block += "\n"
         if layout.separator == " ":
-            block = _single_spaced(join_dates_to_times(block))
+            block = _single_spaced(block)
+        block = mend_stamps(block, layout.separator)
 
         count = block.count("\n")
         if columns := _cut_plain_rows(block, count, layout, wanted):

@@ -42,6 +42,7 @@ def to_nanoseconds(text: pa.ChunkedArray, order: str | None, log: Log) -> np.nda
 
 def _take_apart(text: pa.Array) -> tuple[np.ndarray, pa.Array, pa.Array]:
     """The time of day of each cell, and the text of its date and its zone."""
+    text = pc.replace_substring_regex(text, r"_(\d\d)\.(\d\d)\.(\d\d)$", r" \1:\2:\3")
     parts = pc.extract_regex(text, _STAMP)
 
     def part(name: str) -> pa.Array:
@@ -75,7 +76,8 @@ def _look_up(
 
 def _days(names: list[str], order: str | None, log: Log) -> list[int]:
     """The midnight of each date. The order of day and month must be clear, or not matter."""
-    orders = [order] if order else ["dmy", "mdy"]
+    dashed = any("-" in name for name in names)  # 24-05-28
+    orders = [order] if order else ["dmy", "mdy", "ymd"] if dashed else ["dmy", "mdy"]
     readings = [[_midnight(name, order) for name in names] for order in orders]
     fewest = min(reading.count(MISSING) for reading in readings)
     if fewest == len(names):
@@ -86,8 +88,8 @@ def _days(names: list[str], order: str | None, log: Log) -> list[int]:
         shifts = {one - another: name for one, another, name in both if one != MISSING}
         if len(shifts) > 1:
             raise log.error(
-                f"a date such as {quoted(shifts[max(shifts, key=abs)])} may have the day or the "
-                f'month first. Set {option("date_order")} to "dmy" or "mdy"'
+                f"a date such as {quoted(shifts[max(shifts, key=abs)])} can be read in more "
+                f"than one order. Set {option('date_order')} to one of: {', '.join(orders)}"
             )
     return best
 

@@ -17,10 +17,12 @@ SAMPLE_LINES = 500
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//)")
 _SEPARATORS = {"tab": "\t", "space": " "}
 _NUMBER = re.compile(r"[-+\u2212]?[.,]?\d(?:[.,']?\d|[ \xa0\u202f]\d{3})*\.?(?:[eE][-+]?\d+)?")
+_IP_ADDRESS = re.compile(r"\d{1,3}(?:\.\d{1,3}){3}")
 _STAMP = re.compile(
     r"(?:[A-Za-z]{3,9}\.?,? +){0,2}"  # Tue May
     r"(?:\d{1,4}(?:[-/.]\d\d?[-/.]|[- ][A-Za-z]{3,9}[- ]|,? )\d{1,4}[T, ]*)?"  # 2024-05-28T
     r"(?:\d\d?:\d\d(?::\d\d)?(?:[.,]\d+)?(?: ?(?:[-+]|[^\W\d])[-+:.\w ]*)?)?"  # 11:20:42.8+02:00
+    r"(?:_\d\d\.\d\d\.\d\d)?"  # _11.20.42, as drive-test apps write it
 )
 
 
@@ -51,7 +53,7 @@ def is_comment(line: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return bool(_NUMBER.fullmatch(cell)) and not _IP_ADDRESS.fullmatch(cell)
 
 
 def is_value(cell: str) -> bool:
@@ -59,17 +61,20 @@ def is_value(cell: str) -> bool:
     return 0 < len(cell) < 80 and (is_number(cell) or _STAMP.fullmatch(cell) is not None)
 
 
-def join_dates_to_times(text: str) -> str:
-    """Keep a date and its time of day in one cell where spaces separate the cells."""
-    if ":" not in text:
+def mend_stamps(text: str, separator: str) -> str:
+    """Keep a stamp in one cell although it holds the separator, as tshark's frame.time does."""
+    if separator not in " ," or ":" not in text:
         return text
-    return re.sub(r"(?<=[-/.]\d\d) (?=\d\d?:\d\d)|(?<=[-/.]\d{4}) (?=\d\d?:\d\d)", "T", text)
+    if separator == ",":
+        return re.sub(r", (?<=[a-z] [ \d]\d, )(?=\d{4} \d\d:)", " ", text)
+    return re.sub(r"(?:(?<=[-/.]\d\d)|(?<=[-/.]\d{4})) (?=\d\d?:\d\d)", "T", text)
 
 
 def split(line: str, separator: str) -> list[str]:
     """The cells of one line, without their padding."""
     if separator == " ":
-        line = join_dates_to_times(line.replace("\t", " ").strip())
+        line = line.replace("\t", " ").strip()
+    line = mend_stamps(line, separator)
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
@@ -124,7 +129,8 @@ def _find_separator(lines: list[str]) -> str:
     spaced = [row for row in fitting[" "] if len(row) > 1]
     if separator == ",":  # In "0,25 1500" the comma is a decimal mark.
         plain = [row for row in spaced if all(is_number(cell) for cell in row if "," in cell)]
-        return " " if 2 * len(plain) > most else ","
+        named = any(re.search(r"[^\W\d],[^\W\d]", line) for line in lines)  # "time,size"
+        return " " if 2 * len(plain) > most and not named else ","
     if separator == "\t":  # Runs of tabs may only line the columns up.
         widths = {line.count("\t") for line in lines if "\t" in line}
         aligned = len(widths) > 1 and len(set(map(len, spaced))) == 1

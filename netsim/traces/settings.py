@@ -48,8 +48,8 @@ class TraceFile(Settings):
     @classmethod
     def _require_known_encoding(cls, name: str | None) -> str | None:
         if name is not None:
-            try:
-                b"0\xff".decode(name, "backslashreplace")
+            try:  # Escaping codecs such as UTF-7 fail here, as they can spell half a character.
+                b"+2AA-\\ud800\xff".decode(name, "backslashreplace").encode()
             except (LookupError, ValueError):
                 raise ValueError(f"{name!r} is not a text encoding, such as cp1252") from None
         return name

@@ -17,7 +17,7 @@ from netsim.traces.settings import TraceFile, option
 from netsim.traces.text import decode
 from netsim.traces.units import NO_UNITS, Units
 
-_TOTALS = r"(?i)^((grand |sub)?totals?|sum|mean|average|avg|median|min|max|summe|gesamt) ?:?$"
+_TOTALS = r"(?i)^((grand |sub)?totals?|sum|mean|average|avg|median|summe|gesamt) ?:?$"
 
 
 @dataclass(frozen=True)

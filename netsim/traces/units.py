@@ -10,6 +10,8 @@ import numpy as np
 
 #: The unit of a header that names one, but not clearly: mb/s may count bits or bytes.
 UNCLEAR = "unclear"
+#: A word that changes the unit after it, as in "1000 bit/s".
+_MULTIPLIER = r"x?10\d*|1e\d+|kilo|mega|giga|milli|micro|nano"
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,12 @@ class Units:
     def split(self, header: str) -> tuple[str, str | None]:
         """A header's stem and unit: 'Packet size (in Bytes)' gives 'packetsize' and 'bytes'."""
         words = _words(header)
-        for start in range(max(0, len(words) - 4), len(words)):
+        for start in range(max(0, len(words) - 5), len(words)):
             if unit := self._named("".join(words[start:])):
                 stem = [word.lower() for word in words[:start]]
-                return "".join(stem[:-1] if stem[-1:] == ["in"] else stem), unit
+                if stem and re.fullmatch(_MULTIPLIER, stem[-1]):
+                    break
+                return "".join(stem[:-1] if stem[-1:] in (["in"], ["per"]) else stem), unit
         return "".join(words).lower(), None
 
     def convert(self, values: np.ndarray, unit: str) -> np.ndarray:
@@ -46,11 +50,12 @@ class Units:
 
 def _words(header: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", header))
+    spaced = re.sub(r"/|(?<=bit|yte)[-_ ](?=s\b)", " per ", spaced, flags=re.IGNORECASE)
     return re.findall(r"[^\W_]+", spaced.replace("%", " percent"))
 
 
 def _per_second(*stems: str) -> str:
-    endings = ("s", "ps", "sec", "persec", "persecond")
+    endings = ("ps", "pers", "persec", "persecond")
     return " ".join(stem + ending for stem in stems for ending in endings)
 
 
@@ -97,13 +102,13 @@ RATE = Units(
     },
     {
         "bit/s": "bps " + _per_second("bit", "bits"),
-        "kbit/s": "kbps Kbs " + _per_second("kbit", "kbits"),
-        "Mbit/s": "mbps Mbs " + _per_second("mbit", "mbits"),
-        "Gbit/s": "gbps Gbs " + _per_second("gbit", "gbits"),
-        "byte/s": "Bs " + _per_second("byte", "bytes"),
+        "kbit/s": "kbps Kbpers " + _per_second("kbit", "kbits", "kilobits"),
+        "Mbit/s": "mbps Mbpers " + _per_second("mbit", "mbits", "megabits"),
+        "Gbit/s": "gbps Gbpers " + _per_second("gbit", "gbits", "gigabits"),
+        "byte/s": "Bpers " + _per_second("byte", "bytes"),
         "kbyte/s": _per_second("kB", "KB", "kbyte", "kbytes"),
         "Mbyte/s": _per_second("MB", "mbyte", "mbytes"),
-        UNCLEAR: "Bps GBps GBs bs kbs mbs gbs kibs mibs",
+        UNCLEAR: "Bps GBps bpers kbpers mbpers gbpers kibpers mibpers",
     },
 )
 LENGTH = Units({"m": 1, "km": 1000}, {"m": "m metres meters", "km": "km kilometres kilometers"})

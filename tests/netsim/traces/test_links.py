@@ -48,18 +48,23 @@ def test_rates_at_one_time_are_averaged(saved):
         ("bits_per_second", 2),
         ("Rate in bytes/s", 16),
         ("Gbps", 2e9),
+        ("rate_mbit_s", 2e6),
+        ("rate_mega_bits_per_second", 2e6),
     ],
 )
 def test_the_header_gives_the_unit(saved, name, rate_bps):
     assert read_link(saved(f"time_s,{name}\n0,2\n1,2\n")).rate_bps.tolist() == [rate_bps] * 2
 
 
-@pytest.mark.parametrize("header", ["time,throughput\n", "time,rate mb/s\n", ""])
+@pytest.mark.parametrize(
+    "header", ["time,throughput\n", "time,rate mb/s\n", "t,bytes\n", "t,1000 bps\n", ""]
+)
 def test_the_unit_of_a_rate_is_never_guessed(saved, header):
     content = header + "0.5,2\n1.5,4\n"
     with pytest.raises(InputError, match="--rate-unit"):
-        read_link(saved(content))
-    assert read_link(saved(content, rate_unit="KBIT/S")).rate_bps.tolist() == [2000, 4000]
+        read_link(saved(content, rate_column=2))
+    link = read_link(saved(content, rate_column=2, rate_unit="KBIT/S"))
+    assert link.rate_bps.tolist() == [2000, 4000]
 
 
 @pytest.mark.parametrize(

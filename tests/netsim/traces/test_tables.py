@@ -154,6 +154,12 @@ def test_padded_times_and_sizes_need_no_header(saved, above):
     assert (trace.sources, trace.warnings) == (("all",), ())
 
 
+def test_an_address_is_not_taken_for_a_size(saved):
+    trace = read_packets(saved("0.5\t192.168.100.200\t60\n0.75\t10.0.0.1\t70\n"))
+    assert trace.sizes_bits.tolist() == [480, 560]
+    assert "--source-column" in trace.warnings[0]
+
+
 def test_a_bad_first_row_is_not_taken_for_a_header(saved):
     trace = read_packets(saved("#VALUE!,100\n0.5,200\n0.75,300\n"))
     assert "line 1 has '#VALUE!'" in trace.warnings[0]
