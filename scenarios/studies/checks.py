@@ -1,0 +1,92 @@
+"""All that is read and checked before a study starts its first run."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from netsim.errors import InputError
+from scenarios import folder as run_folder
+from scenarios.keys import CODE_KEYS
+from scenarios.preparation import Prepared, Progress, prepare
+from scenarios.studies.folder import RUNS
+from scenarios.studies.job import Job
+from scenarios.studies.plan import Plan, PlannedRun
+from scenarios.studies.sweep import in_group
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Work:
+    jobs: list[Job]
+    """The runs that are not finished, in the plan's order."""
+    data: dict[str, Any]
+    """The manifest's account of the data really used."""
+
+
+def check(plan: Plan, folder: Path, device: str, force: bool, progress: Progress) -> Work:
+    """Read each group's files and make its model. Its seeds share both, so once is enough."""
+    jobs: dict[str, Job] = {}
+    datasets: dict[str, bool] = {}
+    groups = plan.sweep.groups
+    for done, group in enumerate(groups):
+        progress("Checking", done, len(groups))
+        runs = plan.runs[done :: len(groups)]
+        try:
+            prepared = _prepare(plan, runs[0], progress)
+        except InputError as error:
+            raise InputError(f"{error}{in_group(group.labels)}") from None
+        if prepared.dataset:
+            name = prepared.dataset.name
+            datasets[name] = datasets.get(name, False) or prepared.dataset.stand_in
+        left = [run for run in runs if force or not _is_finished(run, folder, prepared)]
+        if left:
+            _try_model(prepared, device, in_group(group.labels))
+        for run in left:
+            place = (folder / RUNS / run.name).absolute()
+            jobs[run.name] = Job(run.scenario, place, prepared.inputs, device)
+    data = {"dataset": ", ".join(datasets) or None, "dataset_is_stand_in": any(datasets.values())}
+    return Work([jobs[run.name] for run in plan.runs if run.name in jobs], data)
+
+
+def _prepare(plan: Plan, run: PlannedRun, progress: Progress) -> Prepared:
+    scenario, values = run.scenario, run.scenario.values()
+    for key in CODE_KEYS:
+        if values[key].startswith("__main__:"):
+            raise InputError(
+                f"{key} = {values[key]} exists only in this process, and a study runs in others; "
+                "put it in a file, and name it as file.py:Name"
+            )
+    prepared = prepare(scenario, progress)
+    if prepared.dataset and prepared.dataset.stand_in and not plan.settings.allow_stand_in:
+        raise InputError(
+            f"{scenario.data.name} cannot be had, and a study takes generated images in its place "
+            "only with allow_stand_in = true"
+        )
+    stop, target = scenario.training.target_accuracy, plan.settings.target_accuracy
+    if stop is not None and stop < target:
+        _log.warning(
+            "training.target_accuracy = %s stops runs short of the study's target_accuracy = %s",
+            *(stop, target),
+        )
+    return prepared
+
+
+def _try_model(prepared: Prepared, device: str, where: str) -> None:
+    try:
+        prepared.federation(device=device).close()
+    except InputError as error:
+        raise InputError(f"{error}{where}") from None
+
+
+def _is_finished(run: PlannedRun, study_folder: Path, prepared: Prepared) -> bool:
+    """A folder that holds another run, or this one on other inputs, is an error."""
+    folder = study_folder / RUNS / run.name
+    manifest = run_folder.stored_run(folder, run.scenario)
+    if manifest is None:
+        return False
+    run_folder.require_same_inputs(folder, manifest, prepared)
+    lacks_report = run.scenario.export.report and not (folder / run_folder.REPORT).exists()
+    is_tidy = not (folder / run_folder.CHECKPOINT).exists()
+    return manifest["status"] == "complete" and is_tidy and not lacks_report
