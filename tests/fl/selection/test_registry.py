@@ -1,0 +1,38 @@
+import pytest
+
+from fl.selection.registry import POLICIES, SelectionSettings, needs_losses
+from netsim import InputError
+from tests.fl.toys import CLEAN, engine, settings, weight
+
+KNOWN = [name for name in POLICIES if name != "reliable"]
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_fewer_than_m_online(name):
+    churn = CLEAN | {"availability.mean_offline_s": 4.0, "availability.mean_online_s": 2.0}
+    haps = engine([100] * 6, {"selection.policy": name, "round.deadline_s": 1.0}, network=churn)
+    records = [haps.play_round() for _ in range(12)]
+    for record in records:
+        assert record.view.eligible[record.selected].all()
+        if name not in ("oracle", "power_of_choice"):  # These notice who is about to leave.
+            assert sorted(record.selected) == record.view.users.tolist()
+    assert any(0 < record.selected.size < 6 for record in records)
+
+
+@pytest.mark.parametrize("name", KNOWN)
+def test_one_user_until_its_battery_is_flat(name):
+    # A task takes 0.01 J to download, 0.01 J to train and 0.067 J to upload.
+    haps = engine([100], {"selection.policy": name}, network=CLEAN | {"devices.battery_j": 0.2})
+    selected = [haps.play_round().selected.size for _ in range(4)]
+    assert selected == [1, 1, 0 if name == "oracle" else 1, 0]
+    assert weight(haps) == 6
+
+
+def test_which_policies_need_training():
+    needy = [name for name in KNOWN if needs_losses(SelectionSettings(policy=name))]
+    assert needy == ["oort", "power_of_choice"]
+
+
+def test_a_misspelt_policy():
+    with pytest.raises(InputError, match="did you mean 'oort'"):
+        settings({"selection.policy": "ort"})
