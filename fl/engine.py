@@ -61,7 +61,7 @@ class Engine(Stateful):
             task = replace(task, download_bits=0)  # The probe has brought them all the model.
 
         selected, attempts = self._schedule.play(task, choice.users)
-        if not attempts:
+        if not (attempts or probes):
             self.network.idle(task.deadline_s)
         self.learning.issue(self.round, selected.size)
         contributions = self.learning.absorb(self.round, sorted(attempts, key=_task_order))
