@@ -18,7 +18,8 @@ class FedCs(Policy):
     """Adds the candidate that lengthens the round least, for as long as it fits the deadline.
 
     In the original, one client uploads at a time. Here `view.upload_seats` do, so an upload holds
-    up the others for only that fraction of its length. One seat gives the original back.
+    up the queue for only that fraction of its length, and the round lasts until both the queue and
+    the slowest client are done. One seat gives the original back.
     """
 
     def __init__(self, settings: FedCsSettings) -> None:
@@ -28,16 +29,16 @@ class FedCs(Policy):
         count = max(round(self.settings.candidate_ratio * view.count), 1)
         left = view.ranked(view.tie_break)[:count]
         selected: list[int] = []
-        broadcast_s = busy_s = 0.0
+        broadcast_s = queue_s = busy_s = 0.0
         while left.size:
             compute_s, upload_s = view.compute_s[left], view.upload_s[left]
-            queued_s = np.maximum(busy_s, compute_s) + upload_s / view.upload_seats
-            busy_with = np.maximum(queued_s, compute_s + upload_s)
+            queue_with = np.maximum(queue_s, compute_s) + upload_s / view.upload_seats
+            busy_with = np.maximum(queue_with, compute_s + upload_s).clip(min=busy_s)
             broadcast_with = np.maximum(broadcast_s, view.download_s[left])
             best = np.argmin(broadcast_with + busy_with)
             if broadcast_with[best] + busy_with[best] >= view.deadline_s:
                 break  # Every other candidate would take longer still.
-            broadcast_s, busy_s = broadcast_with[best], busy_with[best]
+            broadcast_s, queue_s, busy_s = broadcast_with[best], queue_with[best], busy_with[best]
             selected.append(int(left[best]))
             left = np.delete(left, best)
         return selected
