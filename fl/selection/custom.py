@@ -1,5 +1,6 @@
 """A user's own policy, and the checks on what it does."""
 
+import inspect
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -23,9 +24,10 @@ class Custom(Policy):
         factory = load_object(reference, "selection.policy")
         with self._blame("could not be made with selection.options"):
             self._policy = factory(**options)
-        if getattr(type(self._policy), "select", Policy.select) is Policy.select:
+        if not self._defines("select"):
             raise self._fault("has no select(view) method")
-        self.needs_losses = getattr(self._policy, "needs_losses", False)
+        probes = self._defines("candidates")
+        self.needs_losses = probes or getattr(self._policy, "needs_losses", False)
 
     def select(self, view: View) -> Choice:
         answer = self._call("select", view)
@@ -46,16 +48,23 @@ class Custom(Policy):
     def restore(self, state: dict[str, Any]) -> None:
         self._call("restore", state)
 
+    def _method(self, name: str) -> Any:
+        """Looked up on the class, so that an attribute named `state` hides nothing."""
+        return inspect.getattr_static(type(self._policy), name, getattr(Policy, name))
+
+    def _defines(self, name: str) -> bool:
+        return self._method(name) is not getattr(Policy, name)
+
     def _call(self, name: str, *arguments: Any) -> Any:
-        method = getattr(type(self._policy), name, getattr(Policy, name))
         with self._blame(f"failed in {name}()"):
-            return method(self._policy, *arguments)
+            return self._method(name).__get__(self._policy, type(self._policy))(*arguments)
 
     def _users(self, answer: Any, view: View) -> np.ndarray:
         fault = f"answered in round {view.round} with"
         with self._blame(f"{fault} {answer!r:.60}, which is no list of users"):
             users = np.array(sorted(answer) if isinstance(answer, set) else list(answer))
-        if users.size and (users.ndim != 1 or users.dtype.kind not in "iu"):
+        is_list = users.ndim == 1 and users.dtype.kind in "iu" and not isinstance(answer, Mapping)
+        if users.size and not is_list:
             raise self._fault(f"{fault} {answer!r:.60}; expected a list of whole user numbers")
         users, last = users.astype(int).ravel(), view.eligible.size - 1
         for user in users[(users < 0) | (users > last)][:1]:

@@ -55,7 +55,9 @@ class View(Observation):
 
     def ranked(self, scores: np.ndarray) -> np.ndarray:
         """The eligible users whose score is not NaN, best first; `tie_break` settles ties."""
-        scores = np.asarray(scores, float)
+        scores, size = np.asarray(scores, float), self.eligible.size
+        if scores.shape != (size,):
+            raise ValueError(f"expected a score for each of the {size} users, got {scores.shape}")
         users = np.flatnonzero(self.eligible & ~np.isnan(scores))
         return users[np.lexsort([-self.tie_break[users], -scores[users]])]
 
