@@ -30,6 +30,11 @@ class FederationSettings(Settings):
                 'selection.policy = "power_of_choice" does not go with round.mode = "async": '
                 "its probe makes the round wait"
             )
+        if self.round.deadline_quantile and self.selection.policy == "oracle":
+            raise ValueError(
+                'selection.policy = "oracle" does not go with round.deadline_quantile: '
+                "none of its clients is ever late, so the deadline would only shrink"
+            )
         if self.round.over_selection > 1 and self.selection.rule == "threshold":
             raise ValueError(
                 'round.over_selection does not go with selection.rule = "threshold", '

@@ -118,7 +118,8 @@ def summary(haps, rounds):
         {"selection.policy": "proposed", "selection.weight_window": 2},
         {"selection.policy": "oort", "round.mode": "async", "round.buffer": 2},
         {"selection.policy": "power_of_choice", "server.optimiser": "fedavgm"},
-        {"selection.policy": "oracle", "round.deadline_quantile": 0.8},
+        {"selection.policy": "oracle"},
+        {"round.deadline_quantile": 0.8, "round.over_selection": 1.2},
         {"compression.method": "top_k", "server.optimiser": "fedadam"},
     ],
     ids=str,
@@ -138,6 +139,7 @@ def test_a_restored_engine_goes_on_as_the_first_does(values):
         ({"round.mode": "async", "selection.policy": "power_of_choice"}, "power_of_choice"),
         ({"round.over_selection": 1.3, "selection.rule": "threshold"}, "threshold"),
         ({"selection.policy": "oort", "selection.rule": "feasible"}, "feasible"),
+        ({"selection.policy": "oracle", "round.deadline_quantile": 0.8}, "oracle"),
     ],
 )
 def test_senseless_combinations_are_refused_by_name(values, named):

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from tests.fl.toys import ROUGH, about, engine, length_s, outcomes, weight
@@ -113,6 +113,7 @@ def test_fedbuff_with_a_full_buffer_is_a_synchronous_round():
     remedies=st.sampled_from([{}, {"round.partial_work": True}, {"round.deadline_quantile": 0.8}]),
 )
 def test_fedbuff_accounts_for_every_task(seed, policy, buffer, causes, remedies):
+    assume(not (policy == "oracle" and "round.deadline_quantile" in remedies))
     values = {"selection.policy": policy, "training.rounds": 6, "round.deadline_s": 0.9}
     network = ROUGH | causes | {"seed": seed}
     haps = engine([100, 600] * 4, fedbuff(0.5, buffer) | values | remedies, network=network)
