@@ -28,10 +28,11 @@ class FedCs(Policy):
     def select(self, view: View) -> list[int]:
         count = max(round(self.settings.candidate_ratio * view.count), 1)
         left = view.ranked(view.tie_break)[:count]
+        uploads_s = _beside_background_s(view)
         selected: list[int] = []
         broadcast_s = queue_s = busy_s = 0.0
         while left.size:
-            compute_s, upload_s = view.compute_s[left], view.upload_s[left]
+            compute_s, upload_s = view.compute_s[left], uploads_s[left]
             queue_with = np.maximum(queue_s, compute_s) + upload_s / view.upload_seats
             busy_with = np.maximum(queue_with, compute_s + upload_s).clip(min=busy_s)
             broadcast_with = np.maximum(broadcast_s, view.download_s[left])
@@ -42,3 +43,9 @@ class FedCs(Policy):
             selected.append(int(left[best]))
             left = np.delete(left, best)
         return selected
+
+
+def _beside_background_s(view: View) -> np.ndarray:
+    """Upload times at the rate that background traffic leaves, which is what FedCS asks for."""
+    taken = view.background_bps / np.maximum(view.uplink_bps, 1e-6)
+    return view.upload_s / np.maximum(1 - taken, 1e-6)

@@ -26,6 +26,12 @@ def test_parallel_uploads_by_hand():
     assert select(view(4, 4, deadline_s=7.5, **TIMES)) == [1, 2, 0]
 
 
+def test_background_traffic_lengthens_an_upload():
+    # With 2 s of upload on a free link, the users need 1 + 2, 1 + 4, 1 + 8 s and for ever.
+    rates = {"uplink_bps": [8, 8, 8, 0], "background_bps": [0, 4, 6, 1], "upload_s": [2] * 4}
+    assert select(view(4, 4, deadline_s=5.5, **rates)) == [0, 1]
+
+
 def original(download, compute, upload, deadline):
     left, chosen, theta = list(range(len(upload))), [], 0
 

@@ -17,6 +17,7 @@ def view(users, count, *, seed=0, **given):
         "count": count,
         "deadline_s": 10.0,
         "upload_seats": np.inf,
+        "background_bps": np.zeros(users),
         "rng": np.random.default_rng(seed),
         "eligible": np.ones(users, bool),
         "samples": np.full(users, 100),
