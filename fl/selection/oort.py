@@ -59,7 +59,7 @@ class Oort(Policy):
         self.exploration = 0.0 if self.last_round.all() else decayed
 
         scores = view.samples.astype(float)
-        scores[known] = self._merit(known, view.round + 1)
+        scores[known] = self._merit(known, view)
         scores *= self._speed_factor(view)
 
         places = min(math.floor(view.count * (1 - self.exploration) + 1e-9), known.size)
@@ -86,15 +86,16 @@ class Oort(Policy):
         gains = [arrived[user] for user in self.exploited if user in arrived]
         self.gains.append(float(np.mean(gains)) if gains else 0.0)
 
-    def _merit(self, known: np.ndarray, round_number: int) -> np.ndarray:
+    def _merit(self, known: np.ndarray, view: View) -> np.ndarray:
         """The normalised utility, with the bonus for not having been selected lately."""
-        bonus = np.sqrt(0.1 * math.log(round_number) / self.last_round[known])
-        utility = self.utility[known]
-        positive = utility[utility > 0]
+        bonus = np.sqrt(0.1 * math.log(view.round + 1) / self.last_round[known])
+        utility = np.where(self.last_round > 0, self.utility, view.samples)
+        positive = utility[view.eligible & (utility > 0)]  # The unexplored set the scale too.
         if not positive.size:
             return bonus
         floor, clip = 0.999 * positive.min(), _quantile(positive, self.settings.clip_quantile)
-        return (utility.clip(floor, clip) - floor) / max(positive.max() - floor, 1e-4) + bonus
+        spread = max(positive.max() - floor, 1e-4)
+        return (utility[known].clip(floor, clip) - floor) / spread + bonus
 
     def _speed_factor(self, view: View) -> np.ndarray | float:
         if self.percentile >= 100:

@@ -28,11 +28,14 @@ def test_scores_by_hand():
     first = [report(0, rms_loss=1, duration_s=1), report(1, rms_loss=2, duration_s=2)]
     policy.learn(feedback(view(4, 2), first))
     policy.learn(feedback(view(4, 1, round=1), [report(2, rms_loss=5, duration_s=4)]))
-    scores = policy.select(view(4, 2, round=2, upload_s=[0, 0, 0, 7])).scores
-    # U is 100, 200 and 500, clipped at 200; less 99.9 and over 400.1, 0.00025, 0.25019 and 0.25019.
+    scores = policy.select(
+        view(4, 2, round=2, upload_s=[0, 0, 0, 7], samples=[100] * 3 + [50])
+    ).scores
+    # U is 100, 200 and 500, and the unexplored user starts from its 50 samples. Clipped at 200,
+    # less 49.95 and over 450.05, the first three are 0.11121, 0.33341 and 0.33341.
     # The bonuses are sqrt(0.1 ln 3 / L) = 0.33145, 0.33145 and 0.23437.
-    # Of the durations 1, 2, 4 and 8 s, T is 2 s. The unexplored user starts from its 100 samples.
-    expected = [0.33170, 0.58164, 0.48456 * (2 / 4) ** 2, 100 * (2 / 8) ** 2]
+    # Of the durations 1, 2, 4 and 8 s, T is 2 s.
+    expected = [0.44266, 0.66486, 0.56778 * (2 / 4) ** 2, 50 * (2 / 8) ** 2]
     assert scores == pytest.approx(expected, abs=1e-5)
 
 
