@@ -1,0 +1,69 @@
+"""Putting a page and its figures into a folder. Equal pages give equal bytes."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+from scenarios import storage
+from scenarios.report import style
+from scenarios.report.page import Page
+
+FIGURES, REPORT = "figures", "report.html"
+
+#: By format, the metadata to leave out.
+_UNDATED = {
+    "png": {"Software": None},
+    "pdf": {"Creator": None, "Producer": None, "CreationDate": None},
+}
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("scenarios.report", "templates"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def publish(page: Page, folder: Path, manifest: dict[str, Any]) -> Path:
+    """Write the figures and then the page, so that a folder with a page has its figures too."""
+    files = {}
+    for chart in page.charts:
+        style.stamp(chart.figure, page.stamps)
+        for kind, data in _render(chart.figure).items():
+            files[f"{FIGURES}/{chart.name}.{kind}"] = data
+    images = {name: base64.b64encode(files[name]).decode() for name in files if ".png" in name}
+    files[REPORT] = _TEMPLATES.get_template("page.html").render(page=page, images=images).encode()
+    _replace_files(folder, manifest, files)
+    return folder / REPORT
+
+
+def _render(figure: Figure) -> dict[str, bytes]:
+    # Laid out once here; `savefig` would do it again for each format, with an extra drawing each.
+    ConstrainedLayoutEngine().execute(figure)
+    figure.set_layout_engine(None)
+    rendered = {}
+    for kind, metadata in _UNDATED.items():
+        output = io.BytesIO()
+        figure.savefig(output, format=kind, metadata=metadata)
+        rendered[kind] = output.getvalue()
+    return rendered
+
+
+def _replace_files(folder: Path, manifest: dict[str, Any], files: dict[str, bytes]) -> None:
+    ours = set(manifest["files"])
+    stale = {name for name in ours if name.startswith(f"{FIGURES}/")} - set(files)
+    needed = [*files] if (folder / FIGURES).is_dir() else [*files, FIGURES]
+    storage.refuse_to_overwrite(folder, needed, ours)
+
+    # The manifest owns the old files and the new before any is touched, so a crash strands none.
+    storage.write_manifest(folder, manifest | {"files": sorted({*ours, *files})})
+    storage.remove_files(folder, stale)
+    storage.write_manifest(folder, manifest | {"files": sorted({*ours, *files} - stale)})
+    for name, data in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        storage.write_atomically(folder / name, data)

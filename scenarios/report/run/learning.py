@@ -1,0 +1,75 @@
+"""How the model fared, and the weights that chose its clients."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from scenarios.export import ATTRIBUTES
+from scenarios.report import style
+from scenarios.report.page import Chart
+from scenarios.results import Run
+
+#: An attribute looks like the policy that selects by it alone. None selects by learning.
+_ATTRIBUTE_LINES = (
+    *map(style.policy_line, ("traffic", "channel", "compute")),
+    {"color": style.INDIGO, "marker": "o"},
+)
+
+
+def accuracy(run: Run) -> Chart | None:
+    if run.rounds.test_accuracy.isna().all():
+        return None
+    line = style.policy_line(run.scenario.selection.policy)
+    figure = _by_round_and_time(run, "Test accuracy (%)", [(100 * run.rounds.test_accuracy, line)])
+    caption = "The global model's accuracy after each round. Time counts from the start of round 0."
+    return Chart("accuracy", figure, caption)
+
+
+def loss(run: Run) -> Chart | None:
+    rounds, line = run.rounds, style.policy_line(run.scenario.selection.policy)
+    if rounds.val_loss.isna().all():
+        return None
+    lines = [
+        (rounds.val_loss, line | {"linestyle": "-", "label": "validation"}),
+        (rounds.train_loss, line | {"linestyle": ":", "label": "training", "mfc": "white"}),
+    ]
+    figure = _by_round_and_time(run, "Cross-entropy loss (nat)", lines)
+    style.legend(figure)
+    caption = (
+        "Validation loss is the global model's. Training loss is that of the received clients' "
+        "own models on their own data, after their epochs; it has a gap where none arrived."
+    )
+    return Chart("loss", figure, caption)
+
+
+def _by_round_and_time(
+    run: Run, label: str, lines: list[tuple[pd.Series, dict[str, Any]]]
+) -> Figure:
+    rounds = run.rounds
+    figure, (by_round, by_time) = style.panels(2, height=2.2, sharey=True)
+    marks = {"markevery": max(len(rounds) // 30, 1)}
+    for values, line in lines:
+        by_round.plot(rounds["round"] + 1, values, **line, **marks)
+        by_time.plot(rounds.end_s - rounds.start_s[0], values, **line, **marks)
+    by_round.set(xlabel="Rounds completed", ylabel=label)
+    by_time.set(xlabel="Simulated time (s)")
+    style.whole_ticks(by_round.xaxis)
+    for axes in figure.axes:
+        axes.set_xlim(0, 1.03 * axes.dataLim.x1)
+    return figure
+
+
+def weights(run: Run) -> Chart | None:
+    rounds = run.rounds.dropna(subset="weight_traffic")
+    if rounds.empty:
+        return None
+    figure, (axes,) = style.panels()
+    marks = {"markevery": max(len(rounds) // 15, 1)}
+    for name, line in zip(ATTRIBUTES, _ATTRIBUTE_LINES, strict=True):
+        axes.plot(rounds["round"], rounds[f"weight_{name}"], label=name, **line, **marks)
+    axes.set(xlabel="Round", ylabel="Weight in the score")
+    axes.set_ylim(bottom=-0.02)
+    style.whole_ticks(axes.xaxis)
+    style.legend(figure)
+    return Chart("weights", figure, "The weights that chose each round's clients. They sum to 1.")

@@ -1,0 +1,104 @@
+"""How each group ended, a row for each."""
+
+import numpy as np
+
+from scenarios.report import style
+from scenarios.report.page import Chart
+from scenarios.report.study.grid import Grid
+from scenarios.report.study.groups import Groups
+from scenarios.report.study.marks import explain_hollow_marks, mean_mark
+from scenarios.report.words import CAUSE_NAMES, METRICS
+from scenarios.studies.summary import FULL_LENGTH
+
+
+def final_accuracy(groups: Groups) -> Chart:
+    grid = Grid(groups, as_rows=True)
+    for axes, rival, group in grid:
+        row, colour = grid.row(rival), groups.line(rival)["color"]
+        values = 100 * groups.runs(group).final_accuracy
+        least, low, median, high, most = values.quantile([0, 0.25, 0.5, 0.75, 1])
+        axes.barh(row, high - low, 0.6, low, facecolor=(colour, 0.25), edgecolor=colour)
+        axes.hlines([row, row], [least, high], [low, most], colour, linewidth=0.6)
+        axes.vlines(median, row - 0.3, row + 0.3, colour, linewidth=1.6)
+        axes.plot(values, np.full(len(values), row), "o", color=colour, markersize=2.2)
+        axes.use_sticky_edges = False
+    caption = "A dot a seed. The box spans the quartiles, with a line at the median."
+    return grid.chart("final_accuracy", caption, METRICS["final_accuracy"].label)
+
+
+def accuracy_difference(groups: Groups) -> Chart | None:
+    baseline = groups.study.manifest["baseline"]
+    if not groups.study.summary.pairs.any():
+        return None
+    grid = Grid(groups, as_rows=True)
+    for axes in grid.panels:
+        axes.axvline(0, color=style.BLACK, linewidth=0.6)
+    for axes, rival, group in grid:
+        row = groups.summary(group, "final_accuracy")
+        paired = row | {
+            "mean": row["difference"],
+            "ci_low": row["difference_ci_low"],
+            "ci_high": row["difference_ci_high"],
+        }
+        mean_mark(axes, paired, grid.row(rival), groups.line(rival), upright=False)
+    caption = (
+        f"Final accuracy less that of {', '.join(groups.describe(baseline))} at the same seed: "
+        "the mean and its 95% interval. One that crosses 0 does not show a difference."
+    )
+    return grid.chart("accuracy_difference", caption, "Accuracy above the baseline (points)")
+
+
+def time_to_accuracy(groups: Groups) -> Chart:
+    return _to_target(groups, "time_to_target_s", "time_to_accuracy", "Simulated time to {} (s)")
+
+
+def rounds_to_accuracy(groups: Groups) -> Chart:
+    return _to_target(groups, "rounds_to_target", "rounds_to_accuracy", "Rounds to {}")
+
+
+def _to_target(groups: Groups, metric: str, name: str, label: str) -> Chart:
+    grid = Grid(groups, as_rows=True)
+    for axes, rival, group in grid:
+        row, line, summary = grid.row(rival), groups.line(rival), groups.summary(group, metric)
+        runs = groups.runs(group)
+        reached, missed = runs[metric].dropna(), runs[FULL_LENGTH[metric]][runs.reached_target == 0]
+        seeds = {"color": line["color"], "linestyle": "", "markersize": 3, "mew": 0.6}
+        axes.plot(reached, np.full(len(reached), row + 0.28), marker="|", **seeds)
+        axes.plot(missed, np.full(len(missed), row + 0.28), marker="x", **seeds)
+        mean_mark(axes, summary, row, line, upright=False)
+        if summary["censored"]:
+            count = f"{summary['censored']} of {summary['n']} never"
+            axes.text(1.02, row, count, transform=axes.get_yaxis_transform(), va="center", size=8)
+    caption = f"The wait for {groups.target}: the mean and its 95% interval, over a tick a seed."
+    if groups.study.summary.censored.any():
+        explain_hollow_marks(grid.panels[0])
+        caption += " A run that never got there (x) counts at its full length."
+    return grid.chart(name, caption, label.format(groups.target))
+
+
+def dropouts(groups: Groups) -> Chart | None:
+    causes = [cause for cause in CAUSE_NAMES if groups.complete[f"dropout_{cause}"].any()]
+    if not causes:
+        return None
+    grid = Grid(groups, as_rows=True)
+    for axes, rival, group in grid:
+        left = 0.0
+        for cause in causes:
+            share = 100 * groups.summary(group, f"dropout_{cause}")["mean"]
+            fill, label = style.CAUSE_FILLS[cause], CAUSE_NAMES[cause]
+            axes.barh(grid.row(rival), share, 0.65, left, color=fill, label=label)
+            left += share
+        axes.annotate(
+            f"{left:.1f}",
+            (left, grid.row(rival)),
+            (2, 0),
+            textcoords="offset points",
+            va="center",
+            size=8,
+        )
+    grid.panels[0].set_xlim(
+        0, 115 * groups.study.summary.query("metric == 'dropout_rate'")["mean"].max()
+    )
+    return grid.chart(
+        "dropouts", "Dropouts by cause, as the mean over seeds.", "Dropouts (% of tasks)"
+    )

@@ -1,0 +1,110 @@
+"""What reports call things, and how they spell numbers."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from netsim.records import Outcome
+
+MISSING = "\N{EN DASH}"
+ORACLE = "oracle is a reference that no real server could run"
+
+#: By the end of a scenario key's name, the longer ends first.
+_UNITS = {
+    **{"_m_s": "m/s", "_mm_h": "mm/h", "_bits": "bit", "_bps": "bit/s", "_percent": "%"},
+    **{"_dbm": "dBm", "_dbi": "dBi", "_db": "dB", "_hz": "Hz", "_deg": "\N{DEGREE SIGN}"},
+    **{"_s": "s", "_m": "m", "_j": "J", "_w": "W", "_k": "K", "_f": "F"},
+}
+
+CAUSE_NAMES = {
+    Outcome.DEADLINE_DOWNLOAD: "late, downloading",
+    Outcome.DEADLINE_COMPUTE: "late, computing",
+    Outcome.DEADLINE_UPLOAD: "late, uploading",
+    Outcome.RETRY_LIMIT: "retry limit",
+    Outcome.ALL_LOST: "all packets lost",
+    Outcome.UNAVAILABLE: "went offline",
+    Outcome.BATTERY: "flat battery",
+    Outcome.SURPLUS: "called off",
+    Outcome.NON_FINITE: "non-finite update",
+}
+
+
+@dataclass(frozen=True)
+class Metric:
+    """How one of `run_metrics` is shown. Its stored value times `scale` is in `unit`."""
+
+    name: str
+    unit: str = ""
+    scale: float = 1
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
+    def difference_label(self) -> str:
+        return f"{self.name} (points)" if self.unit == "%" else self.label
+
+
+METRICS = {
+    "final_accuracy": Metric("Final test accuracy", "%", 100),
+    "final_val_loss": Metric("Final validation loss"),
+    "final_train_loss": Metric("Final training loss"),
+    "reached_target": Metric("Runs that reached the target", "%", 100),
+    "rounds_to_target": Metric("Rounds to the target"),
+    "time_to_target_s": Metric("Time to the target", "s"),
+    "rounds": Metric("Rounds"),
+    "duration_s": Metric("Simulated time", "s"),
+    "mean_round_s": Metric("Mean round length", "s"),
+    "dropout_rate": Metric("Dropouts", "%", 100),
+    **{f"dropout_{c}": Metric(f"Dropouts: {name}", "%", 100) for c, name in CAUSE_NAMES.items()},
+    "latency_p50_s": Metric("Median latency", "s"),
+    "latency_p90_s": Metric("Latency, 90th percentile", "s"),
+    "latency_p99_s": Metric("Latency, 99th percentile", "s"),
+    "bits_sent": Metric("Data sent", "Mbit", 1e-6),
+    "energy_j": Metric("Energy", "J"),
+    "mean_js_divergence": Metric("Label skew received", "bit"),
+    "users_reached": Metric("Users reached"),
+    "jain_fairness": Metric("Jain's fairness"),
+}
+
+
+def number(value: float, sign: str = "") -> str:
+    """Four significant digits, or a whole number in full. `sign` is "+" to always show one."""
+    if math.isnan(value):
+        return MISSING
+    is_whole = 1000 <= abs(value) < 1e12
+    text = f"{value:{sign},.0f}" if is_whole else f"{value:{sign}.4g}"
+    return "0" if value == 0 else text.replace("-", "\N{MINUS SIGN}")
+
+
+def plus_minus(mean: float, half_width: float, sign: str = "") -> str:
+    """A mean and its interval, both rounded to the second digit of the interval."""
+    if not half_width > 1e-9 * abs(mean):
+        return number(mean, sign) + (" ± 0" if half_width >= 0 else "")
+    decimals = max(1 - math.floor(math.log10(half_width)), 0)
+    text = f"{mean:{sign}z,.{decimals}f} ± {half_width:,.{decimals}f}"
+    return text.replace("-", "\N{MINUS SIGN}")
+
+
+def short_path(text: str) -> str:
+    """An absolute path without its folders, which would tie a report to one machine."""
+    return re.sub(r"^(/|[A-Za-z]:\\)(.*[/\\])?(?=.)", "", text)
+
+
+def spell_value(value: object) -> str:
+    """A scenario key's value."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else short_path(str(value))
+
+
+def key_label(key: str) -> str:
+    """`round.deadline_s` as "Round deadline (s)"."""
+    suffix = next((suffix for suffix in _UNITS if key.endswith(suffix)), "")
+    name = re.sub(r"[._]", " ", key.removesuffix(suffix)).capitalize()
+    return f"{name} ({_UNITS[suffix]})" if suffix else name
+
+
+def policy_label(policy: str) -> str:
+    return "oracle (reference)" if policy == "oracle" else short_path(policy)
