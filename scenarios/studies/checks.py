@@ -12,7 +12,7 @@ from scenarios.preparation import Prepared, Progress, prepare
 from scenarios.studies.folder import RUNS
 from scenarios.studies.job import Job
 from scenarios.studies.plan import Plan, PlannedRun
-from scenarios.studies.sweep import in_group
+from scenarios.studies.sweep import naming_group
 
 _log = logging.getLogger(__name__)
 
@@ -33,19 +33,18 @@ def check(plan: Plan, folder: Path, device: str, force: bool, progress: Progress
     for done, group in enumerate(groups):
         progress("Checking", done, len(groups))
         runs = plan.runs[done :: len(groups)]
-        try:
+        with naming_group(group.labels):
             prepared = _prepare(plan, runs[0], progress)
-        except InputError as error:
-            raise InputError(f"{error}{in_group(group.labels)}") from None
         if prepared.dataset:
             name = prepared.dataset.name
             datasets[name] = datasets.get(name, False) or prepared.dataset.stand_in
         left = [run for run in runs if force or not _is_finished(run, folder, prepared)]
         if left:
-            _try_model(prepared, device, in_group(group.labels))
+            with naming_group(group.labels):
+                prepared.federation(device=device).close()
         for run in left:
             place = (folder / RUNS / run.name).absolute()
-            jobs[run.name] = Job(run.scenario, place, prepared.inputs, device)
+            jobs[run.name] = Job(run.scenario, place, prepared.inputs)
     data = {"dataset": ", ".join(datasets) or None, "dataset_is_stand_in": any(datasets.values())}
     return Work([jobs[run.name] for run in plan.runs if run.name in jobs], data)
 
@@ -58,26 +57,19 @@ def _prepare(plan: Plan, run: PlannedRun, progress: Progress) -> Prepared:
                 f"{key} = {values[key]} exists only in this process, and a study runs in others; "
                 "put it in a file, and name it as file.py:Name"
             )
-    prepared = prepare(scenario, progress)
-    if prepared.dataset and prepared.dataset.stand_in and not plan.settings.allow_stand_in:
-        raise InputError(
-            f"{scenario.data.name} cannot be had, and a study takes generated images in its place "
-            "only with allow_stand_in = true"
-        )
     stop, target = scenario.training.target_accuracy, plan.settings.target_accuracy
     if stop is not None and stop < target:
         _log.warning(
             "training.target_accuracy = %s stops runs short of the study's target_accuracy = %s",
             *(stop, target),
         )
-    return prepared
-
-
-def _try_model(prepared: Prepared, device: str, where: str) -> None:
+    if plan.settings.allow_stand_in or not scenario.data.fallback:
+        return prepare(scenario, progress)
     try:
-        prepared.federation(device=device).close()
+        return prepare(scenario.with_values({"data.fallback": False}), progress)
     except InputError as error:
-        raise InputError(f"{error}{where}") from None
+        hint = " A study turns data.fallback off, unless it has allow_stand_in = true."
+        raise InputError(f"{error}{hint if 'data.fallback' in str(error) else ''}") from None
 
 
 def _is_finished(run: PlannedRun, study_folder: Path, prepared: Prepared) -> bool:

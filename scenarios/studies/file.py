@@ -13,6 +13,7 @@ from scenarios.schema import Scenario
 from scenarios.studies.schema import StudySettings, Values
 
 _TABLES = ("scenario", "set", "sweep", "baseline")
+_KEYS = [*_TABLES, *StudySettings.model_fields]
 
 
 @dataclass(frozen=True)
@@ -61,10 +62,9 @@ def _interpret(table: dict[str, Any], path: Path) -> Written:
             'a study names its scenario, as in scenario = "haps_200"; '
             "if this is a scenario, start it with `hapsfl run`"
         )
-    known = [*_TABLES, *StudySettings.model_fields]
     for key in table:
-        if key not in known:
-            hint = keys.did_you_mean(key, known) or "; scenario keys go under [set] or [sweep]"
+        if key not in _KEYS:
+            hint = keys.did_you_mean(key, _KEYS) or "; scenario keys go under [set] or [sweep]"
             raise InputError(f"unknown key {key}{hint}")
 
     folder = path.parent
@@ -95,7 +95,7 @@ def _scenario_keys(table: dict[str, Any], name: str, folder: Path) -> Values:
     if not isinstance(inner, dict):
         raise InputError(f"{name} = {inner!r}: it should be a table of scenario keys")
     for key in inner:
-        if key in StudySettings.model_fields and key not in Scenario.model_fields:
+        if key in _KEYS and key not in Scenario.model_fields:
             raise InputError(f"{key} is a key of the study, so it goes above [{name}]")
     return keys.flatten(Scenario, inner, folder)
 
@@ -103,6 +103,8 @@ def _scenario_keys(table: dict[str, Any], name: str, folder: Path) -> Values:
 def _swept(key: str, values: Any, folder: Path | None) -> list[Any]:
     if not isinstance(values, list) or not values:
         raise InputError(f"sweep: {key} = {values!r}: it should be a list of one value or more")
+    if any(isinstance(value, Mapping) for value in values):
+        raise InputError(f"sweep: {key} lists tables; sweep each key inside them by itself")
     return [keys.flatten(Scenario, {key: value}, folder)[key] for value in values]
 
 

@@ -2,9 +2,10 @@
 
 import logging
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from logging.handlers import BufferingHandler
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from netsim.errors import InputError, RunError
 from scenarios.inputs import input_hashes
 from scenarios.runner import run
 from scenarios.schema import Scenario
+from scenarios.storage import read_manifest
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,16 @@ class Job:
     device: str = "cpu"
     workers: int = 1
 
+    def is_simulated(self) -> bool:
+        """Whether the folder holds all of the run's tables."""
+        return (read_manifest(self.folder) or {}).get("status") == "complete"
+
+    def rounds_stored(self) -> int:
+        try:
+            return max((self.folder / "rounds.csv").read_bytes().count(b"\n") - 1, 0)
+        except OSError:
+            return 0
+
 
 @dataclass(frozen=True)
 class Ending:
@@ -36,15 +48,24 @@ class Ending:
 
 
 def perform(job: Job) -> Ending:
-    """Run the job, or continue it. Whatever goes wrong is this job's failure alone."""
+    """Run the job, or continue it."""
+    return attempt(partial(run_job, job))
+
+
+def attempt(action: Callable[[], None]) -> Ending:
+    """Whatever goes wrong is this job's failure alone."""
     with _collecting_warnings() as records:
         try:
-            _require_same_inputs(job)
-            run(job.scenario, job.folder, workers=job.workers, device=job.device)
+            action()
             error = None
         except (Exception, SystemExit) as raised:
             error = explain(raised)
         return Ending(error, [record.getMessage() for record in records])
+
+
+def run_job(job: Job) -> None:
+    _require_same_inputs(job)
+    run(job.scenario, job.folder, workers=job.workers, device=job.device)
 
 
 def explain(error: BaseException) -> str:

@@ -45,13 +45,14 @@ class Study:
         if not path.is_file():
             raise InputError(f"{path} is missing; run the study again to finish it")
         sweep = self.manifest["sweep"]
-        words = {key: labels for key, labels in sweep.items() if isinstance(labels[0], str)}
+        words = [key for key, labels in sweep.items() if isinstance(labels[0], str)]
         table = pd.read_csv(
             path,
             float_precision="round_trip",
-            converters={
-                key: {as_text(label): label for label in labels}.__getitem__
-                for key, labels in words.items()
-            },
+            dtype=dict.fromkeys(words, str),
+            keep_default_na=False,
+            na_values=[""],
         )
+        for key in words:
+            table[key] = table[key].fillna("").map({as_text(word): word for word in sweep[key]})
         return table.astype({key: type(labels[0]) for key, labels in sweep.items()})

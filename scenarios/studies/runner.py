@@ -1,10 +1,12 @@
 """Running one study into one folder."""
 
 import logging
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from netsim.errors import InputError
 from scenarios import storage
 from scenarios.preparation import Progress
 from scenarios.runner import worker_count
@@ -12,13 +14,15 @@ from scenarios.studies import folder as study_folder
 from scenarios.studies import local
 from scenarios.studies.checks import check
 from scenarios.studies.export import write_tables
-from scenarios.studies.job import Ending, Job, explain
+from scenarios.studies.job import Job
 from scenarios.studies.plan import Plan, load_study
 from scenarios.studies.results import Study
+from scenarios.studies.tally import Tally
+
+if TYPE_CHECKING:
+    from scenarios.studies.cluster import Cluster
 
 _log = logging.getLogger(__name__)
-
-_REFRESH_S = 1.0
 
 
 def run_study(
@@ -39,20 +43,22 @@ def run_study(
     """
     plan = study if isinstance(study, Plan) else load_study(study)
     folder = storage.default_folder(plan.name) if out is None else Path(out)
+    if scheduler is not None and workers is not None:
+        _log.warning("--workers sets no limit on a cluster, which does one run for each thread")
     workers = worker_count(workers)
     progress = progress or (lambda task, done, total: None)
 
-    with storage.claimed(folder):
+    with storage.claimed(folder), ExitStack() as stack:
         study_folder.require_room(folder, plan, force)
-        work = check(plan, folder, device, force, progress)
+        cluster = None if scheduler is None else stack.enter_context(closing(_connect(scheduler)))
+        # This machine need not have the cluster's device.
+        work = check(plan, folder, "cpu" if cluster else device, force, progress)
         manifest = study_folder.begin(folder, plan, work.data, force)
         if finished := len(plan.runs) - len(work.jobs):
             _log.info("%s already holds %d of the %d runs", folder, finished, len(plan.runs))
         try:
-            failed = {}
-            if work.jobs:
-                with local.started(work.jobs, workers) as futures:
-                    failed = _await(futures, progress)
+            jobs = [replace(job, device=device) for job in work.jobs]
+            failed = _perform(jobs, workers, cluster, progress) if jobs else {}
             write_tables(folder, plan, failed)
         except BaseException:
             with suppress(OSError):
@@ -60,6 +66,7 @@ def run_study(
             raise
         status = "failed" if failed else "complete"
         storage.write_manifest(folder, manifest | {"status": status, "failed": failed})
+        _warn_of_mixed_versions(Study(folder))
         if plan.wants_report:
             from scenarios.report import write_study_report
 
@@ -68,31 +75,30 @@ def run_study(
     return Study(folder)
 
 
-def _await(futures: dict[Future[Ending], Job], progress: Progress) -> dict[str, str]:
-    """Wait for every job, and give the message of each that failed, by its name."""
-    failed = {}
-    task = f"Rounds of {len(futures)} run{'s' * (len(futures) > 1)}"
-    total = sum(job.scenario.training.rounds for job in futures.values())
-    pending, ended_rounds = set(futures), 0
-    while pending:
-        under_way = sum(_rounds_stored(futures[future]) for future in pending if future.running())
-        progress(task, ended_rounds + under_way, total)
-        ended, pending = wait(pending, _REFRESH_S, FIRST_COMPLETED)
-        for future in ended:
-            scenario, error = futures[future].scenario, future.exception()
-            ending = Ending(explain(error)) if error else future.result()
-            ended_rounds += scenario.training.rounds
-            for warning in ending.warnings:
-                _log.warning("%s", warning)
-            if ending.error:
-                failed[scenario.name] = ending.error
-                _log.warning("The run %s failed: %s", scenario.name, ending.error)
-    progress(task, total, total)
-    return dict(sorted(failed.items()))
-
-
-def _rounds_stored(job: Job) -> int:
+def _connect(address: str) -> "Cluster":
     try:
-        return max((job.folder / "rounds.csv").read_bytes().count(b"\n") - 1, 0)
-    except OSError:
-        return 0
+        from scenarios.studies.cluster import Cluster
+    except ModuleNotFoundError as error:
+        raise InputError(f"--scheduler needs Dask ({error}); install hapsfl[cluster]") from None
+    return Cluster(address)
+
+
+def _perform(
+    jobs: list[Job], workers: int, cluster: "Cluster | None", progress: Progress
+) -> dict[str, str]:
+    """Do every job, and give the message of each that failed, by its name."""
+    tally = Tally(jobs, progress)
+    # A run that lacks only its report is not worth doing again elsewhere.
+    here = [job for job in jobs if not cluster or job.is_simulated()]
+    if here:
+        local.perform_all(here, workers, tally)
+    if cluster and (away := [job for job in jobs if not job.is_simulated()]):
+        cluster.perform_all(away, tally)
+    return dict(sorted(tally.failed.items()))
+
+
+def _warn_of_mixed_versions(study: Study) -> None:
+    names = study.runs.run[study.runs.status == "complete"]
+    versions = [study.run(name).manifest["versions"] for name in names]
+    if any(other != versions[0] for other in versions):
+        _log.warning("The runs were made with different package versions; see their manifest.json")

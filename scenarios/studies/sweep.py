@@ -3,7 +3,8 @@
 import hashlib
 import itertools
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ class Group:
     def run_name(self, seed: int) -> str:
         """It depends on no other group, so a run keeps its folder when the study grows."""
         exact = "".join(f"{key}={spelled(label)}-" for key, label in sorted(self.labels.items()))
-        name = safe_name(exact)[:_LONGEST_NAME]
+        name = exact and safe_name(exact)[:_LONGEST_NAME]
         if name != exact.lower():  # Some file systems ignore case.
             name += f"{hashlib.sha256(exact.encode()).hexdigest()[:8]}-"
         return f"{name}seed={seed}"
@@ -63,10 +64,8 @@ class Sweep:
         return self._scenario(self._first | {key: value}).values().get(key)
 
     def _scenario(self, swept: Values) -> Scenario:
-        try:
+        with naming_group(swept):
             return keys.build(Scenario, keys.merge(self._fixed, swept))
-        except InputError as error:
-            raise InputError(f"{error}{in_group(swept)}") from None
 
 
 def spelled(value: Any) -> str:
@@ -78,9 +77,14 @@ def describe(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {spelled(value)}" for key, value in values.items())
 
 
-def in_group(values: Mapping[str, Any]) -> str:
-    """The end of a message about one group."""
-    return f" (in the runs with {describe(values)})" if values else ""
+@contextmanager
+def naming_group(values: Mapping[str, Any]) -> Iterator[None]:
+    """Add to an `InputError` which group it is about."""
+    try:
+        yield
+    except InputError as error:
+        where = f" (in the runs with {describe(values)})" if values else ""
+        raise InputError(f"{error}{where}") from None
 
 
 def _product(lists: Mapping[str, list[Any]]) -> list[Values]:
