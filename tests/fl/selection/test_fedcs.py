@@ -69,3 +69,9 @@ def test_it_fills_a_shared_band_to_the_deadline():
     values = {"selection.policy": "fedcs", "round.deadline_s": 0.41}
     record = engine([100] * 12, values, network=shared).play_round()
     assert [outcome for _, outcome in outcomes(record)] == ["delivered"] * 8
+
+
+def test_the_longest_download_and_the_longest_work_add_up():
+    # Alone they need 1 + 6 and 4 + 4 s, but together 4 + 6.
+    times = {"download_s": [1, 4], "compute_s": [1, 1], "upload_s": [5, 3]}
+    assert select(view(2, 2, deadline_s=9.0, **times)) == [0]

@@ -101,3 +101,8 @@ def test_the_pacer_compares_two_windows(later_loss, percentile):
 def test_the_last_percentile_penalises_nobody():
     seen = view(2, 1, upload_s=[1, 100])
     assert np.array_equal(oort(2, duration_percentile=100.0).select(seen).scores, [100, 100])
+
+
+def test_an_offline_user_does_not_set_the_scale():
+    seen = view(3, 1, round=1, eligible=[True, True, False])
+    assert oort(3, [1.0, 2.0, 50.0]).select(seen).scores[1] == pytest.approx(1 + 0.26328, abs=1e-5)
