@@ -55,6 +55,12 @@ def drawn(*charts: Chart | None) -> list[Chart]:
     return [chart for chart in charts if chart]
 
 
+def data_used(manifest: dict[str, Any]) -> str:
+    """The data set and, for a run, where it came from."""
+    name, origin = manifest["dataset"] or "no training", manifest.get("dataset_origin")
+    return f"{name}: {origin}" if origin else name
+
+
 def stand_in_stamps(manifest: dict[str, Any]) -> list[str]:
     is_stand_in = manifest.get("dataset_is_stand_in")
     return (

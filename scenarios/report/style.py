@@ -9,6 +9,7 @@
 
 import hashlib
 import math
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from functools import cache
 from typing import Any
 
 import matplotlib.style
+import numpy as np
 from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -95,11 +97,13 @@ _SETTINGS = {
     "legend.fontsize": 8,
     "legend.title_fontsize": 8,
     "legend.frameon": False,
-    "legend.handlelength": 2.4,
-    "legend.columnspacing": 1.2,
+    "legend.handlelength": 2.2,
+    "legend.columnspacing": 1.0,
     "legend.handletextpad": 0.5,
     "legend.labelspacing": 0.3,
 }
+#: The labels that matplotlib gives to what has none.
+_UNLABELLED = re.compile(r"|_child\d+|_container\d+|_nolegend_")
 _DRAWING = threading.RLock()
 
 
@@ -139,17 +143,14 @@ def panels(
 
 def legend(figure: Figure, title: str | None = None) -> None:
     """One legend under the panels, which grows the figure and so never hides data."""
-    entries = {
-        str(artist.get_label()): artist
-        for axes in figure.axes
-        for artist in (*axes.patches, *axes.collections, *axes.containers, *axes.lines)
-        if not str(artist.get_label() or "_child").startswith(("_child", "_container", "_nolegend"))
-    }
+    artists: list[Any] = []
+    for axes in figure.axes:
+        artists += [*axes.patches, *axes.collections, *axes.containers, *axes.lines]
+    entries = {a.get_label(): a for a in artists if not _UNLABELLED.fullmatch(a.get_label() or "")}
     if not entries:
         return
     labels = [printable(label) for label in entries]
-    entry_width = 0.47 + 0.047 * max(map(len, labels))
-    rows = math.ceil(len(labels) / max(figure.get_figwidth() // entry_width, 1))
+    rows = _legend_rows(labels, figure.get_figwidth())
     box = figure.legend(
         entries.values(),
         [""] * len(labels),  # Given here, a label that starts with _ would be dropped.
@@ -160,6 +161,15 @@ def legend(figure: Figure, title: str | None = None) -> None:
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
     figure.set_figheight(figure.get_figheight() + 0.16 * (rows + bool(title)))
+
+
+def _legend_rows(labels: list[str], width: float) -> int:
+    """The fewest rows whose columns fit in the width, by a generous guess at a letter's size."""
+    for rows in range(1, len(labels)):
+        columns = np.array_split(list(map(len, labels)), math.ceil(len(labels) / rows))
+        if sum(0.43 + 0.052 * letters.max() for letters in columns) <= width:
+            return rows
+    return len(labels)
 
 
 def stamp(figure: Figure, lines: list[str]) -> None:

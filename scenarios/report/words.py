@@ -92,6 +92,11 @@ def short_path(text: str) -> str:
     return re.sub(r"^(/|[A-Za-z]:\\)(.*[/\\])?(?=.)", "", text)
 
 
+def without_folders(message: str) -> str:
+    """The same for the paths within a message."""
+    return re.sub(r"(?<![\w.:/])/([^/\s]+/)+", "", message)
+
+
 def spell_value(value: object) -> str:
     """A scenario key's value."""
     if isinstance(value, bool):

@@ -3,7 +3,15 @@
 import math
 
 from scenarios.metrics import run_metrics
-from scenarios.report.page import Page, Section, Table, drawn, stand_in_stamps, stand_in_warnings
+from scenarios.report.page import (
+    Page,
+    Section,
+    Table,
+    data_used,
+    drawn,
+    stand_in_stamps,
+    stand_in_warnings,
+)
 from scenarios.report.run import costs, dropouts, learning, reading, traffic
 from scenarios.report.run.footprint import footprint
 from scenarios.report.run.timeline import timeline
@@ -23,7 +31,7 @@ def run_page(run: Run) -> Page:
         facts={
             "Policy": policy_label(scenario.selection.policy),
             "Users": f"{scenario.users.count:,}",
-            "Data": run.manifest["dataset"] or "no training",
+            "Data": data_used(run.manifest),
             **{METRICS[name].label: metrics[name] for name in _HEADLINES if name in metrics},
         },
         warnings=stand_in_warnings(run.manifest) + [f"The policy {line}." for line in oracle],

@@ -18,7 +18,7 @@ def latency(run: Run, tasks: pd.DataFrame) -> Chart | None:
     if latency_s.empty:
         return None
     figure, (axes,) = style.panels()
-    _cdf(axes, latency_s, len(latency_s), color=style.BLUE, label="of delivered updates")
+    _cdf(axes, latency_s, len(latency_s), color=style.BLUE, label="of the delivered")
     _cdf(axes, latency_s, len(tasks), color=style.ORANGE, linestyle="--", label="of all tasks")
     deadline_s = run.rounds.deadline_s
     if deadline_s.nunique() == 1 and deadline_s[0] < 3 * latency_s.max():

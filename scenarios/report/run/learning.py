@@ -8,13 +8,10 @@ from matplotlib.figure import Figure
 from scenarios.export import ATTRIBUTES
 from scenarios.report import style
 from scenarios.report.page import Chart
+from scenarios.report.run.blocks import Blocks
 from scenarios.results import Run
 
-#: An attribute looks like the policy that selects by it alone. None selects by learning.
-_ATTRIBUTE_LINES = (
-    *map(style.policy_line, ("traffic", "channel", "compute")),
-    {"color": style.INDIGO, "marker": "o"},
-)
+_ATTRIBUTE_FILLS = (style.GREEN, style.SKY, style.INDIGO, style.ORANGE)
 
 
 def accuracy(run: Run) -> Chart | None:
@@ -48,10 +45,10 @@ def _by_round_and_time(
 ) -> Figure:
     rounds = run.rounds
     figure, (by_round, by_time) = style.panels(2, height=2.2, sharey=True)
-    marks = {"markevery": max(len(rounds) // 30, 1)}
+    step = max(len(rounds) // 30, 1)
     for values, line in lines:
-        by_round.plot(rounds["round"] + 1, values, **line, **marks)
-        by_time.plot(rounds.end_s - rounds.start_s[0], values, **line, **marks)
+        by_round.plot(rounds["round"] + 1, values, markevery=step, **line)
+        by_time.plot(rounds.end_s - rounds.start_s[0], values, markevery=step, **line)
     by_round.set(xlabel="Rounds completed", ylabel=label)
     by_time.set(xlabel="Simulated time (s)")
     style.whole_ticks(by_round.xaxis)
@@ -65,11 +62,12 @@ def weights(run: Run) -> Chart | None:
     if rounds.empty:
         return None
     figure, (axes,) = style.panels()
-    marks = {"markevery": max(len(rounds) // 15, 1)}
-    for name, line in zip(ATTRIBUTES, _ATTRIBUTE_LINES, strict=True):
-        axes.plot(rounds["round"], rounds[f"weight_{name}"], label=name, **line, **marks)
-    axes.set(xlabel="Round", ylabel="Weight in the score")
-    axes.set_ylim(bottom=-0.02)
-    style.whole_ticks(axes.xaxis)
+    blocks = Blocks(len(run.rounds))
+    layers = [
+        (blocks.mean(rounds["round"], rounds[f"weight_{name}"]), {"label": name, "color": fill})
+        for name, fill in zip(ATTRIBUTES, _ATTRIBUTE_FILLS, strict=True)
+    ]
+    blocks.stack(axes, layers)
+    axes.set(ylabel="Weight in the score", ylim=(0, 1))
     style.legend(figure)
-    return Chart("weights", figure, "The weights that chose each round's clients. They sum to 1.")
+    return Chart("weights", figure, f"The weights that chose each round's clients.{blocks.note}")

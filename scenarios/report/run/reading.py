@@ -19,24 +19,21 @@ def ended_tasks(run: Run) -> pd.DataFrame:
     """The rows of clients.csv that were delivered or dropped, as `run_metrics` counts them."""
     types = {"round": "int32", "user": "int32", "outcome": "category"}
     types |= dict.fromkeys(("latency_s", "staleness", "rain_db"), "float64")
-    tasks = run.table("clients", list(types), dtype=types, float_precision=None)
+    tasks = run.table("clients", list(types), dtype=types)
     tasks["delivered"] = tasks.outcome == Outcome.DELIVERED.value
     return tasks[tasks.outcome != Outcome.RUN_ENDED.value]
 
 
 def tasks_begun_in(run: Run, round_index: int) -> pd.DataFrame:
     columns = ["round", "outcome", "start_s", "end_s", "download_s", "compute_s", "upload_s"]
-    with run.table("clients", columns, chunksize=_CHUNK_ROWS, float_precision=None) as chunks:
+    with run.table("clients", columns, chunksize=_CHUNK_ROWS) as chunks:
         return pd.concat(chunk[chunk["round"] == round_index] for chunk in chunks)
 
 
 def energy_spent(run: Run) -> pd.DataFrame:
     """The joules of every task, probes and unfinished ones too."""
     types = {"round": "int32", "user": "int32", "compute_j": "float64", "radio_j": "float64"}
-    return pd.concat(
-        run.table(name, list(types), dtype=types, float_precision=None)
-        for name in ("clients", "probes")
-    )
+    return pd.concat(run.table(name, list(types), dtype=types) for name in ("clients", "probes"))
 
 
 def warm_up(run: Run) -> pd.DataFrame:

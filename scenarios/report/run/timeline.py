@@ -31,7 +31,7 @@ def timeline(run: Run) -> Chart | None:
     row_height = tasks.row.max() / len(tasks)
 
     figure, (axes,) = style.panels()
-    _draw_phases(axes, tasks, 0.8 * row_height)
+    _draw_phases(axes, tasks, row_height * (0.8 if len(tasks) <= 40 else 1))
     dropped = tasks[~tasks.outcome.isin([Outcome.DELIVERED.value, Outcome.RUN_ENDED.value])]
     if len(dropped):
         axes.plot(

@@ -1,5 +1,7 @@
 """The background traffic that the HAPS measured in the warm-up, before round 0."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,7 +13,7 @@ from scenarios.report.words import number
 from scenarios.results import Run
 from scenarios.tables import as_text
 
-_DOTS = {"s": 7, "color": style.BLUE, "alpha": 0.6, "linewidths": 0}
+_DOTS: dict[str, Any] = {"s": 7, "color": style.BLUE, "alpha": 0.6, "linewidths": 0}
 
 
 def traces(run: Run, measured: pd.DataFrame) -> Chart | None:

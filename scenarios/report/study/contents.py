@@ -1,9 +1,17 @@
 """What a study's page holds, and in which order."""
 
-from scenarios.report.page import Page, Section, Table, drawn, stand_in_stamps, stand_in_warnings
+from scenarios.report.page import (
+    Page,
+    Section,
+    Table,
+    data_used,
+    drawn,
+    stand_in_stamps,
+    stand_in_warnings,
+)
 from scenarios.report.study import curves, rankings, sweeps, tables
 from scenarios.report.study.groups import Groups
-from scenarios.report.words import ORACLE
+from scenarios.report.words import ORACLE, without_folders
 from scenarios.studies.results import Study
 
 
@@ -23,7 +31,7 @@ def study_page(study: Study) -> Page:
             "Swept": ", ".join(groups.keys) or "nothing",
             "Seeds": f"{len(manifest['seeds']):,}",
             "Complete runs": f"{len(groups.complete):,} of {len(study.runs):,}",
-            "Data": manifest["dataset"] or "no training",
+            "Data": data_used(manifest),
         },
         warnings=warnings + [f"The policy {line}." for line in oracle],
         stamps=stand_in_stamps(manifest) + oracle,
@@ -32,8 +40,7 @@ def study_page(study: Study) -> Page:
 
 
 def _failures(study: Study) -> Section:
-    folder = str(study.folder.resolve())
-    rows = [[run, error.replace(folder, ".")] for run, error in study.manifest["failed"].items()]
+    rows = [[run, without_folders(error)] for run, error in study.manifest["failed"].items()]
     table = Table("The same command tries them again.", rows, ["Run", "Error"], text_columns=2)
     return Section("Failed runs", tables=[table] if rows else [])
 
@@ -51,7 +58,8 @@ def _learning(groups: Groups) -> Section:
         rankings.time_to_accuracy(groups),
         rankings.rounds_to_accuracy(groups),
     )
-    return Section("Learning", charts)
+    notes = [] if groups.has("time_to_target_s") else [f"No run reached {groups.target}."]
+    return Section("Learning", charts, notes=notes)
 
 
 def _metrics(groups: Groups) -> Section:
@@ -65,7 +73,7 @@ def _means(groups: Groups) -> Section:
     notes = ["The mean over seeds ± half the width of its 95% interval. summary.csv has more."]
     if len(manifest["seeds"]) == 1:
         notes = ["One seed gives no interval, and so no ranking. summary.csv has more metrics."]
-    if groups.has("reached_target"):
+    if groups.has("time_to_target_s"):
         notes.append(
             f"The target is {groups.target}. A run that never reached it counts at its full "
             "length, which makes the mean a lower bound (≥)."
@@ -82,7 +90,7 @@ def _differences(groups: Groups) -> Section:
         f"Each run less the run with {baseline} and all else equal, the seed too. "
         "The 95% intervals are not widened for there being many of them."
     ]
-    if groups.study.summary.censored.any():
+    if groups.is_censored:
         notes.append(
             "† One side or both did not always reach the target and count at their full length, "
             "so the true difference is not known."

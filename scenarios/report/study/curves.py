@@ -67,16 +67,24 @@ def by_time(runs: list[pd.DataFrame], column: str) -> tuple[np.ndarray, np.ndarr
 
 def _curves(groups: Groups, column: str, align: _Alignment) -> Grid:
     grid, scale = Grid(groups), 100 if column == "test_accuracy" else 1
+    bands = []
     for axes, rival, group in grid:
         runs = [groups.study.run(name).table("rounds", _COLUMNS) for name in groups.runs(group).run]
         x, values = align(runs, column)
         mean, low, high = np.reshape([mean_interval(at) for at in scale * values.T], (-1, 3)).T
         line, step = groups.line(rival), max(x.size // _MARKS, 1)
         stagger = grid.row(rival) * step // len(grid.rivals)
-        axes.fill_between(x, low, high, color=line["color"], alpha=0.1, linewidth=0)
+        bands.append((axes, x, low, high, line["color"]))
         axes.plot(x, mean, label=groups.label(rival), markevery=(stagger, step), **line)
+
+    # The means alone set the scale: the bands of two or three seeds would flatten them.
     for axes in grid.panels:
+        axes.margins(y=0.08)
         axes.set_xlim(0, 1.02 * max(axes.dataLim.x1, 0) or 1)
         if align is by_round:
             style.whole_ticks(axes.xaxis)
+    grid.panels[0].set_ylim(grid.panels[0].get_ylim())
+    opacity = min(0.3 / len(grid.rivals), 0.15)
+    for axes, x, low, high, colour in bands:
+        axes.fill_between(x, low, high, color=colour, alpha=opacity, linewidth=0)
     return grid

@@ -25,7 +25,9 @@ class Grid:
 
         count = min(len(self._rests), MAX_PANELS)
         self._columns = min(count, 2 if count in (2, 4) else 3)
-        height = 0.7 + 0.22 * len(self.rivals) if as_rows else 2.6 if count == 1 else 2.1
+        height = 2.6 if count == 1 else 2.1
+        if as_rows:
+            height = max(0.7 + 0.22 * len(self.rivals), 1.7 if self._title else 1.3)
         self.figure, self.panels = style.panels(
             count, columns=self._columns, height=height, sharex=as_rows, sharey=True
         )

@@ -41,14 +41,19 @@ class Groups:
             return self.sweep[POLICY]
         return [self.study.run(name).scenario.selection.policy for name in self.complete.run[:1]]
 
+    @property
+    def is_censored(self) -> bool:
+        """Whether some runs reached the target and some did not."""
+        return self.has("time_to_target_s") and bool(self.study.summary.censored.any())
+
     def combinations(self, keys: Sequence[str]) -> list[Where]:
         """With no keys there is one, which is empty."""
         rows = itertools.product(*(self.sweep[key] for key in keys))
         return [dict(zip(keys, row, strict=True)) for row in rows]
 
     def has(self, metric: str) -> bool:
-        summary = self.study.summary
-        return bool(summary.n[summary.metric == metric].any())
+        """Whether any run has a value. A target that none reached gives no time to it."""
+        return bool(self.complete[metric].notna().any())
 
     def runs(self, group: Where) -> pd.DataFrame:
         """The group's complete runs."""

@@ -1,11 +1,13 @@
 """A mean and its interval as a mark. It is hollow if the mean is only a lower bound."""
 
+import math
 from typing import Any
 
 from matplotlib.axes import Axes
 
-from scenarios.report import style
 from scenarios.report.words import METRICS
+
+HOLLOW = "hollow: a lower bound"
 
 
 def mean_mark(
@@ -15,12 +17,15 @@ def mean_mark(
     scale, colour = METRICS[summary["metric"]].scale, line["color"]
     mean = [place], [scale * summary["mean"]]
     interval = [place, place], [scale * summary["ci_low"], scale * summary["ci_high"]]
-    order = 1 if upright else -1
+    order, cap = (1, "_") if upright else (-1, "|")
     face = "white" if summary["censored"] else colour
-    axes.plot(*interval[::order], color=colour, linewidth=0.8, solid_capstyle="butt")
+    axes.plot(*interval[::order], color=colour, linewidth=0.7, marker=cap, mew=0.7)
     axes.plot(*mean[::order], color=colour, marker=line["marker"], ms=4.5, mfc=face, mew=0.8)
 
 
-def explain_hollow_marks(axes: Axes) -> None:
-    label = "hollow: a lower bound (target not always reached)"
-    axes.plot([], [], "o", color=style.BLACK, mfc="white", ms=4.5, mew=0.8, label=label)
+def possible(metric: str, limits: tuple[float, float]) -> tuple[float, float]:
+    """An axis's limits, cut to what the metric can be. Student's interval knows no such bounds."""
+    most = 100 if METRICS[metric].unit == "%" else math.inf
+    low, high = max(limits[0], 0), min(limits[1], most)
+    margin = 0.04 * (high - low)
+    return max(limits[0], low - margin), min(limits[1], high + margin)

@@ -1,12 +1,13 @@
 """How each group ended, a row for each."""
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.study.grid import Grid
 from scenarios.report.study.groups import Groups
-from scenarios.report.study.marks import explain_hollow_marks, mean_mark
+from scenarios.report.study.marks import HOLLOW, mean_mark, possible
 from scenarios.report.words import CAUSE_NAMES, METRICS
 from scenarios.studies.summary import FULL_LENGTH
 
@@ -41,22 +42,26 @@ def accuracy_difference(groups: Groups) -> Chart | None:
             "ci_high": row["difference_ci_high"],
         }
         mean_mark(axes, paired, grid.row(rival), groups.line(rival), upright=False)
+        if group | baseline == group:
+            _write_beside(axes, 0, grid.row(rival), "baseline")
     caption = (
         f"Final accuracy less that of {', '.join(groups.describe(baseline))} at the same seed: "
         "the mean and its 95% interval. One that crosses 0 does not show a difference."
     )
-    return grid.chart("accuracy_difference", caption, "Accuracy above the baseline (points)")
+    return grid.chart("accuracy_difference", caption, "Final accuracy less the baseline's (points)")
 
 
-def time_to_accuracy(groups: Groups) -> Chart:
+def time_to_accuracy(groups: Groups) -> Chart | None:
     return _to_target(groups, "time_to_target_s", "time_to_accuracy", "Simulated time to {} (s)")
 
 
-def rounds_to_accuracy(groups: Groups) -> Chart:
+def rounds_to_accuracy(groups: Groups) -> Chart | None:
     return _to_target(groups, "rounds_to_target", "rounds_to_accuracy", "Rounds to {}")
 
 
-def _to_target(groups: Groups, metric: str, name: str, label: str) -> Chart:
+def _to_target(groups: Groups, metric: str, name: str, label: str) -> Chart | None:
+    if not groups.has(metric):
+        return None
     grid = Grid(groups, as_rows=True)
     for axes, rival, group in grid:
         row, line, summary = grid.row(rival), groups.line(rival), groups.summary(group, metric)
@@ -69,10 +74,13 @@ def _to_target(groups: Groups, metric: str, name: str, label: str) -> Chart:
         if summary["censored"]:
             count = f"{summary['censored']} of {summary['n']} never"
             axes.text(1.02, row, count, transform=axes.get_yaxis_transform(), va="center", size=8)
-    caption = f"The wait for {groups.target}: the mean and its 95% interval, over a tick a seed."
-    if groups.study.summary.censored.any():
-        explain_hollow_marks(grid.panels[0])
-        caption += " A run that never got there (x) counts at its full length."
+    caption = (
+        f"The wait for {groups.target}: the mean and its 95% interval, and under it each seed."
+    )
+    if groups.is_censored:
+        label += f"\n\N{MULTIPLICATION SIGN}: never reached; {HOLLOW}"
+        caption += " A run that never got there counts at its full length."
+    grid.panels[0].set_xlim(possible(metric, grid.panels[0].get_xlim()))
     return grid.chart(name, caption, label.format(groups.target))
 
 
@@ -88,17 +96,11 @@ def dropouts(groups: Groups) -> Chart | None:
             fill, label = style.CAUSE_FILLS[cause], CAUSE_NAMES[cause]
             axes.barh(grid.row(rival), share, 0.65, left, color=fill, label=label)
             left += share
-        axes.annotate(
-            f"{left:.1f}",
-            (left, grid.row(rival)),
-            (2, 0),
-            textcoords="offset points",
-            va="center",
-            size=8,
-        )
-    grid.panels[0].set_xlim(
-        0, 115 * groups.study.summary.query("metric == 'dropout_rate'")["mean"].max()
-    )
-    return grid.chart(
-        "dropouts", "Dropouts by cause, as the mean over seeds.", "Dropouts (% of tasks)"
-    )
+        _write_beside(axes, left, grid.row(rival), f"{left:.1f}")
+    grid.panels[0].set_xlim(0, 1.15 * max(axes.dataLim.x1 for axes in grid.panels))
+    caption = "Dropouts by cause, as the mean over seeds."
+    return grid.chart("dropouts", caption, "Dropouts (% of tasks)")
+
+
+def _write_beside(axes: Axes, x: float, row: int, text: str) -> None:
+    axes.annotate(text, (x, row), (3, 0), textcoords="offset points", va="center", size=8)

@@ -11,7 +11,7 @@ from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.study.grid import list_down
 from scenarios.report.study.groups import POLICY, Groups, Where
-from scenarios.report.study.marks import explain_hollow_marks, mean_mark
+from scenarios.report.study.marks import HOLLOW, mean_mark, possible
 from scenarios.report.words import METRICS, key_label
 from scenarios.storage import safe_name
 
@@ -33,6 +33,8 @@ def against(groups: Groups, key: str) -> Iterator[Chart]:
     for index, rest in enumerate(rests[:_MAX_FIGURES], 1):
         name = safe_name(f"by_{key}").replace(".", "_") + (f"_{index}" if rest else "")
         caption = f"Means over seeds, with their 95% intervals, against {key}."
+        if groups.is_censored:
+            caption += " A hollow mark counts a run that missed the target at its full length."
         if len(rests) > _MAX_FIGURES:
             caption += f" The other keys have {len(rests)} settings; {_MAX_FIGURES} are drawn."
         yield Chart(name, _figure(groups, key, others[:1], rest), caption)
@@ -42,7 +44,7 @@ def _figure(groups: Groups, key: str, line_keys: list[str], rest: Where) -> Figu
     metrics = [metric for metric in _SHOWN if groups.has(metric)]
     rivals, values = groups.combinations(line_keys), groups.sweep[key]
     is_number = not isinstance(values[0], str | bool)
-    height = 1.6 if is_number else 0.55 + len(values) * max(0.15, 0.07 * len(rivals) + 0.05)
+    height = 1.6 if is_number else 0.6 + len(values) * max(0.15, 0.08 * len(rivals) + 0.06)
     figure, panels = style.panels(
         len(metrics), columns=_COLUMNS, height=height, sharex=is_number, sharey=not is_number
     )
@@ -52,8 +54,6 @@ def _figure(groups: Groups, key: str, line_keys: list[str], rest: Where) -> Figu
         axes.set_xlabel(style.printable(key_label(key)))
     if not is_number and key != POLICY:
         figure.supylabel(style.printable(key_label(key)), size="medium")
-    if groups.study.summary.censored.any():
-        explain_hollow_marks(panels[-1])
     title = [key_label(other) for other in line_keys if other != POLICY]
     title += [f"at {', '.join(groups.describe(rest))}"] if rest else []
     style.legend(figure, " ".join(title))
@@ -72,6 +72,7 @@ def _along_x(
         for value, row in zip(values, rows, strict=True):
             mean_mark(axes, row, value, line, upright=True)
     axes.set_title(_label(groups, metric))
+    axes.set_ylim(possible(metric, axes.get_ylim()))
     _tick_values(axes, values)
 
 
@@ -86,13 +87,15 @@ def _down_y(
             summary = groups.summary(place | rival | rest, metric)
             mean_mark(axes, summary, row + offset, line, upright=False)
         if rival or key != POLICY:
-            axes.plot([], [], label=groups.label(rival), **groups.line(rival) | {"linestyle": "-"})
+            axes.plot([], [], label=groups.label(rival), **groups.line(rival))[0].set_linestyle("-")
     list_down(axes, [groups.label(place) for place in places])
-    axes.set_xlabel(_label(groups, metric))
+    axes.set(xlabel=_label(groups, metric), xlim=possible(metric, axes.get_xlim()))
 
 
 def _label(groups: Groups, metric: str) -> str:
-    return METRICS[metric].label.replace("the target", groups.target)
+    label = METRICS[metric].label.replace("the target", groups.target)
+    is_bound = metric == "time_to_target_s" and groups.is_censored
+    return f"{label}\n{HOLLOW}" if is_bound else label
 
 
 def _tick_values(axes: Axes, values: list[float]) -> None:
@@ -104,4 +107,4 @@ def _tick_values(axes: Axes, values: list[float]) -> None:
     gaps = np.diff(np.log(values) if is_wide else values)
     if len(values) <= _MAX_TICKS and (gaps >= gaps.sum() / 8).all():
         axes.set_xticks(values)
-    axes.xaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axes.xaxis.set_major_formatter(ticker.EngFormatter() if values[-1] >= 1e4 else "{x:g}")
