@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from netsim.records import Outcome
 
@@ -31,11 +32,15 @@ CAUSE_NAMES = {
 
 @dataclass(frozen=True)
 class Metric:
-    """How one of `run_metrics` is shown. Its stored value times `scale` is in `unit`."""
+    """How one of `run_metrics` is shown. Its stored value times `scale` is in `unit`.
+
+    In that unit it lies between 0 and `most`.
+    """
 
     name: str
     unit: str = ""
     scale: float = 1
+    most: float = math.inf
 
     @property
     def label(self) -> str:
@@ -46,26 +51,27 @@ class Metric:
         return f"{self.name} (points)" if self.unit == "%" else self.label
 
 
+_SHARE: dict[str, Any] = {"unit": "%", "scale": 100, "most": 100}
 METRICS = {
-    "final_accuracy": Metric("Final test accuracy", "%", 100),
+    "final_accuracy": Metric("Final test accuracy", **_SHARE),
     "final_val_loss": Metric("Final validation loss"),
     "final_train_loss": Metric("Final training loss"),
-    "reached_target": Metric("Runs that reached the target", "%", 100),
+    "reached_target": Metric("Runs that reached the target", **_SHARE),
     "rounds_to_target": Metric("Rounds to the target"),
     "time_to_target_s": Metric("Time to the target", "s"),
     "rounds": Metric("Rounds"),
     "duration_s": Metric("Simulated time", "s"),
     "mean_round_s": Metric("Mean round length", "s"),
-    "dropout_rate": Metric("Dropouts", "%", 100),
-    **{f"dropout_{c}": Metric(f"Dropouts: {name}", "%", 100) for c, name in CAUSE_NAMES.items()},
+    "dropout_rate": Metric("Dropouts", **_SHARE),
+    **{f"dropout_{c}": Metric(f"Dropouts: {name}", **_SHARE) for c, name in CAUSE_NAMES.items()},
     "latency_p50_s": Metric("Median latency", "s"),
     "latency_p90_s": Metric("Latency, 90th percentile", "s"),
     "latency_p99_s": Metric("Latency, 99th percentile", "s"),
     "bits_sent": Metric("Data sent", "Mbit", 1e-6),
     "energy_j": Metric("Energy", "J"),
-    "mean_js_divergence": Metric("Label skew received", "bit"),
+    "mean_js_divergence": Metric("Label skew received", "bit", most=1),
     "users_reached": Metric("Users reached"),
-    "jain_fairness": Metric("Jain's fairness"),
+    "jain_fairness": Metric("Jain's fairness", most=1),
 }
 
 

@@ -57,7 +57,7 @@ def _learning(run: Run) -> Section:
 
 def _clients(run: Run) -> Section:
     tasks = reading.ended_tasks(run)
-    notes = [] if tasks.delivered.any() else ["No update arrived."]
+    notes = [] if tasks.delivered.any() else ["No update was delivered."]
     notes += ["No client dropped out."] if tasks.delivered.all() else []
     if run.scenario.rain.cells and not tasks.rain_db.any():
         notes += ["It rained on no task."]

@@ -31,6 +31,8 @@ def traces(run: Run, measured: pd.DataFrame) -> Chart | None:
         axes.set_title(f"{kinds[user]}: {names[user]}, burstiness {busy[user]:.2f}")
     panels[0].set_ylabel("Received (packets/s)")
     caption = f"The two extremes among the busier half of the users, in bins of {bin_s:g} s."
+    if rate.size < run.scenario.traffic.window_bins:
+        caption += f" Only the first {rate.size:,} bins of the warm-up are drawn."
     return Chart("traces", figure, caption)
 
 
@@ -72,10 +74,9 @@ def _against(axes: Axes, expected: pd.Series, measured: pd.Series, quantity: str
     axes.set(xlabel=f"Closed-form {quantity}", ylabel=f"Measured {quantity}", xlim=0, ylim=0)
 
 
-def label_skew(run: Run, measured: pd.DataFrame) -> Chart | None:
-    users = run.table("users", ["js_divergence"]).join(measured).dropna(subset="js_divergence")
-    if users.empty:
-        return None
+def label_skew(run: Run, measured: pd.DataFrame) -> Chart:
+    users = run.table("users", ["js_divergence"]).join(measured)
+    users = users.round(9)  # Rounding errors would give ranks to users who are all alike.
     shown = users.iloc[spread(len(users))]
     figure, (axes,) = style.panels()
     axes.scatter(shown.traffic_score, shown.js_divergence, **_DOTS)

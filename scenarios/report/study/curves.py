@@ -12,42 +12,44 @@ from scenarios.report.study.grid import Grid
 from scenarios.report.study.groups import Groups
 from scenarios.studies.statistics import mean_interval
 
-_COLUMNS = ["start_s", "end_s", "test_accuracy", "train_loss", "val_loss"]
-_MAX_POINTS, _TIMES, _MARKS = 300, 61, 6
-_BANDS = " The line is the mean over seeds, and the band its 95% interval if there are several."
+_LABELS = {
+    "test_accuracy": "Test accuracy (%)",
+    "train_loss": "Training loss (nat)",
+    "val_loss": "Validation loss (nat)",
+}
+_MAX_POINTS, _MARKS = 600, 6
 
 #: Lines up one column of several runs' rounds: gives x, and a row of values for each run.
 _Alignment = Callable[[list[pd.DataFrame], str], tuple[np.ndarray, np.ndarray]]
 
 
-def accuracy(groups: Groups) -> Chart:
-    grid = _curves(groups, "test_accuracy", by_round)
-    caption = f"The global model's accuracy after each round.{_BANDS}"
-    return grid.chart("accuracy", caption, "Rounds completed", "Test accuracy (%)")
+def accuracy(groups: Groups) -> Chart | None:
+    caption = (
+        "The global model's accuracy after each round. The line is the mean over seeds, and the "
+        "band its 95% interval if there are several."
+    )
+    return _chart(groups, "accuracy", caption, "test_accuracy", by_round)
 
 
-def accuracy_by_time(groups: Groups) -> Chart:
-    grid = _curves(groups, "test_accuracy", by_time)
+def accuracy_by_time(groups: Groups) -> Chart | None:
     caption = (
         "The same by the time since round 0 began. Each run is interpolated between its rounds, "
         "and a line ends with the shortest of its runs."
     )
-    return grid.chart("accuracy_by_time", caption, "Simulated time (s)", "Test accuracy (%)")
+    return _chart(groups, "accuracy_by_time", caption, "test_accuracy", by_time)
 
 
-def loss(groups: Groups) -> Chart:
+def loss(groups: Groups) -> Chart | None:
     caption = (
         "The loss of the received clients' own models on their own data. Clients with few classes "
         "reach a low one easily, so it does not rank the global models."
     )
-    grid = _curves(groups, "train_loss", by_round)
-    return grid.chart("loss", caption, "Rounds completed", "Training loss (nat)")
+    return _chart(groups, "loss", caption, "train_loss", by_round)
 
 
-def validation_loss(groups: Groups) -> Chart:
-    grid = _curves(groups, "val_loss", by_round)
+def validation_loss(groups: Groups) -> Chart | None:
     caption = "The global model's loss on the validation images."
-    return grid.chart("validation_loss", caption, "Rounds completed", "Validation loss (nat)")
+    return _chart(groups, "validation_loss", caption, "val_loss", by_round)
 
 
 def by_round(runs: list[pd.DataFrame], column: str) -> tuple[np.ndarray, np.ndarray]:
@@ -57,25 +59,30 @@ def by_round(runs: list[pd.DataFrame], column: str) -> tuple[np.ndarray, np.ndar
 
 
 def by_time(runs: list[pd.DataFrame], column: str) -> tuple[np.ndarray, np.ndarray]:
-    """Only the times that lie between the first score and the last of every run."""
+    """The ends of all the runs' rounds, as far as each run has a score before and after them."""
     ends_s = [rounds.end_s.to_numpy() - rounds.start_s[0] for rounds in runs]
     first_s, last_s = max(ends[0] for ends in ends_s), min(ends[-1] for ends in ends_s)
-    times_s = np.unique(np.linspace(first_s, last_s, _TIMES if first_s <= last_s else 0))
+    times_s = np.unique(np.concatenate(ends_s))
+    times_s = times_s[(first_s <= times_s) & (times_s <= last_s)]
+    times_s = times_s[spread(times_s.size, _MAX_POINTS)]
     pairs = zip(ends_s, runs, strict=True)
     return times_s, np.array([np.interp(times_s, ends, rounds[column]) for ends, rounds in pairs])
 
 
-def _curves(groups: Groups, column: str, align: _Alignment) -> Grid:
+def _chart(groups: Groups, name: str, caption: str, column: str, align: _Alignment) -> Chart | None:
     grid, scale = Grid(groups), 100 if column == "test_accuracy" else 1
     bands = []
     for axes, rival, group in grid:
-        runs = [groups.study.run(name).table("rounds", _COLUMNS) for name in groups.runs(group).run]
-        x, values = align(runs, column)
+        runs = map(groups.study.run, groups.runs(group).run)
+        columns = ["start_s", "end_s", column]
+        x, values = align([run.table("rounds", columns) for run in runs], column)
         mean, low, high = np.reshape([mean_interval(at) for at in scale * values.T], (-1, 3)).T
         line, step = groups.line(rival), max(x.size // _MARKS, 1)
         stagger = grid.row(rival) * step // len(grid.rivals)
         bands.append((axes, x, low, high, line["color"]))
         axes.plot(x, mean, label=groups.label(rival), markevery=(stagger, step), **line)
+    if not any(np.isfinite(axes.dataLim.y1) for axes in grid.panels):
+        return None
 
     # The means alone set the scale: the bands of two or three seeds would flatten them.
     for axes in grid.panels:
@@ -87,4 +94,5 @@ def _curves(groups: Groups, column: str, align: _Alignment) -> Grid:
     opacity = min(0.3 / len(grid.rivals), 0.15)
     for axes, x, low, high, colour in bands:
         axes.fill_between(x, low, high, color=colour, alpha=opacity, linewidth=0)
-    return grid
+    x_label = "Rounds completed" if align is by_round else "Simulated time (s)"
+    return grid.chart(name, caption, x_label, _LABELS[column])

@@ -1,6 +1,5 @@
 """A mean and its interval as a mark. It is hollow if the mean is only a lower bound."""
 
-import math
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -25,7 +24,6 @@ def mean_mark(
 
 def possible(metric: str, limits: tuple[float, float]) -> tuple[float, float]:
     """An axis's limits, cut to what the metric can be. Student's interval knows no such bounds."""
-    most = 100 if METRICS[metric].unit == "%" else math.inf
-    low, high = max(limits[0], 0), min(limits[1], most)
+    low, high = max(limits[0], 0), min(limits[1], METRICS[metric].most)
     margin = 0.04 * (high - low)
     return max(limits[0], low - margin), min(limits[1], high + margin)

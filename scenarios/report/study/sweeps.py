@@ -107,4 +107,5 @@ def _tick_values(axes: Axes, values: list[float]) -> None:
     gaps = np.diff(np.log(values) if is_wide else values)
     if len(values) <= _MAX_TICKS and (gaps >= gaps.sum() / 8).all():
         axes.set_xticks(values)
-    axes.xaxis.set_major_formatter(ticker.EngFormatter() if values[-1] >= 1e4 else "{x:g}")
+    is_large = values[0] >= 1 and values[-1] >= 1e4
+    axes.xaxis.set_major_formatter(ticker.EngFormatter() if is_large else "{x:g}")

@@ -62,7 +62,7 @@ def test_the_page_holds_its_figures_and_says_what_is_missing(reported):
         assert b"/Type3" not in files[f"figures/{name}.pdf"]
         assert b"Date" not in files[f"figures/{name}.pdf"]
     assert page.count("src=") == len(images)
-    assert all(note in page for note in ("No model was trained", "No update arrived"))
+    assert all(note in page for note in ("No model was trained", "No update was delivered"))
     assert "&lt;script&gt;$x$" in page
     assert "<script" not in page
 

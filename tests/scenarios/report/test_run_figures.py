@@ -159,7 +159,7 @@ def test_scatter_plots_pair_each_user_with_its_first_measurement(trained):
         ("traffic_score", "js_divergence"): axes["label_skew"][0],
     }
     for columns, panel in pairs.items():
-        assert_allclose(panel.collections[0].get_offsets(), users[list(columns)])
+        assert_allclose(panel.collections[0].get_offsets(), users[list(columns)], atol=1e-9)
 
 
 def test_a_plain_run_shows_no_rain_staleness_or_line_of_sight(trained):
