@@ -1,0 +1,1 @@
+"""The page and its style sheet. This is a package so that wheels include them."""
