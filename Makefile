@@ -1,0 +1,49 @@
+# Each target makes .venv first if it is missing.
+
+NAME ?= haps_200
+PYTHON ?= python3
+BIN := .venv/bin
+OVERRIDES := $(foreach assignment,$(SET),--set '$(assignment)')
+
+.PHONY: scenario study test lint bench results
+
+## make scenario NAME=haps_200 [SET="round.deadline_s=6 seed=43"] [ARGS=--no-train]
+scenario: .venv/.base
+	$(BIN)/hapsfl run '$(NAME)' $(OVERRIDES) $(ARGS)
+
+## make study NAME=paper [SET=...] [ARGS=...]
+study: NAME = paper
+study: .venv/.base
+	$(BIN)/hapsfl study '$(NAME)' $(OVERRIDES) $(ARGS)
+
+test: .venv/.dev
+	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+## make bench [ONLY="network training"]
+ONLY ?= startup network growth traces training
+bench: .venv/.bench
+	for name in $(ONLY); do $(BIN)/python benchmarks/$$name.py || exit; done
+
+## The figures and tables of docs/results.md. Studies that are done are not run again.
+results: .venv/.base
+	for name in paper best_case deadline proxy proxy_urban closed_forms; do \
+		$(BIN)/hapsfl study $$name || exit; \
+	done
+	$(BIN)/python -m experiments outputs docs/results
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --editable .
+	touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: setup.cfg | $(BIN)/python
+	$(BIN)/python -m pip install --editable '.[$*]'
+	touch .venv/.base $@
