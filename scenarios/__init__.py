@@ -14,8 +14,10 @@ if TYPE_CHECKING:
     from scenarios.results import Run
     from scenarios.runner import run
     from scenarios.schema import Scenario
+    from scenarios.studies.results import Study
+    from scenarios.studies.runner import run_study
 
-__all__ = ["InputError", "Run", "RunError", "Scenario", "load", "run"]
+__all__ = ["InputError", "Run", "RunError", "Scenario", "Study", "load", "run", "run_study"]
 
 #: Each name is imported when it is first used, so that the command line starts at once.
 _HOMES = {
@@ -23,8 +25,10 @@ _HOMES = {
     "RunError": "netsim.errors",
     "Run": "scenarios.results",
     "Scenario": "scenarios.schema",
+    "Study": "scenarios.studies.results",
     "load": "scenarios.loading",
     "run": "scenarios.runner",
+    "run_study": "scenarios.studies.runner",
 }
 
 

@@ -6,11 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from packaging.version import Version
 
 from netsim.errors import InputError
 from scenarios.loading import load
 from scenarios.schema import Scenario
 from scenarios.storage import read_manifest
+
+#: What makes `read_csv` keep the last digit. From pandas 3.1 it always does.
+EXACT_FLOATS = {"float_precision": "round_trip"} if Version(pd.__version__) < Version("3.1") else {}
 
 
 class Run:
@@ -66,7 +70,7 @@ class Run:
             reason = f"the run had export.{name} = false" if was_off else "it is missing or empty"
             raise InputError(f"cannot read {path}: {reason}")
         options = {
-            "float_precision": "round_trip",
+            **EXACT_FLOATS,
             "dtype": {"source": str},
             "keep_default_na": False,
             "na_values": [""],

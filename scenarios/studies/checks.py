@@ -28,7 +28,7 @@ class Work:
 def check(plan: Plan, folder: Path, device: str, force: bool, progress: Progress) -> Work:
     """Read each group's files and make its model. Its seeds share both, so once is enough."""
     jobs: dict[str, Job] = {}
-    datasets: dict[str, bool] = {}
+    datasets: dict[tuple[str, str], bool] = {}
     groups = plan.sweep.groups
     for done, group in enumerate(groups):
         progress("Checking", done, len(groups))
@@ -36,8 +36,8 @@ def check(plan: Plan, folder: Path, device: str, force: bool, progress: Progress
         with naming_group(group.labels):
             prepared = _prepare(plan, runs[0], progress)
         if prepared.dataset:
-            name = prepared.dataset.name
-            datasets[name] = datasets.get(name, False) or prepared.dataset.stand_in
+            used = prepared.dataset.name, prepared.dataset.origin
+            datasets[used] = datasets.get(used, False) or prepared.dataset.stand_in
         left = [run for run in runs if force or not _is_finished(run, folder, prepared)]
         if left:
             with naming_group(group.labels):
@@ -45,7 +45,11 @@ def check(plan: Plan, folder: Path, device: str, force: bool, progress: Progress
         for run in left:
             place = (folder / RUNS / run.name).absolute()
             jobs[run.name] = Job(run.scenario, place, prepared.inputs)
-    data = {"dataset": ", ".join(datasets) or None, "dataset_is_stand_in": any(datasets.values())}
+    data = {
+        "dataset": ", ".join(name for name, _ in datasets) or None,
+        "dataset_origin": ", ".join(origin for _, origin in datasets) or None,
+        "dataset_is_stand_in": any(datasets.values()),
+    }
     return Work([jobs[run.name] for run in plan.runs if run.name in jobs], data)
 
 

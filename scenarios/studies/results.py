@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from netsim.errors import InputError
-from scenarios.results import Run
+from scenarios.results import EXACT_FLOATS, Run
 from scenarios.storage import read_manifest
 from scenarios.tables import as_text
 
@@ -48,10 +48,10 @@ class Study:
         words = [key for key, labels in sweep.items() if isinstance(labels[0], str)]
         table = pd.read_csv(
             path,
-            float_precision="round_trip",
             dtype=dict.fromkeys(words, str),
             keep_default_na=False,
             na_values=[""],
+            **EXACT_FLOATS,
         )
         for key in words:
             table[key] = table[key].fillna("").map({as_text(word): word for word in sweep[key]})
