@@ -1,16 +1,75 @@
-"""`reliable`, this project's own policy."""
+"""`reliable`, this project's own policy: the most progress for each second of a round."""
 
-from fl.selection.policy import Choice, Policy, View
+import math
+
+import numpy as np
+from pydantic import Field
+
+from fl.selection.attributes import normalise
+from fl.selection.policy import Choice, Feedback, Policy, View
 from netsim.settings import Settings
+
+#: The time budgets that are tried, as quantiles of the expected latency.
+_BUDGETS = np.linspace(0, 1, 41)
+#: The loss reductions that are expected of the best and the worst traffic score, until they report.
+_LEAST_SKEW, _MOST_SKEW = 0.2, 0.9
+#: Background traffic is never expected to take more of a link than this.
+_FULLEST = 0.95
 
 
 class ReliableSettings(Settings):
-    """Settings."""
+    """How many users `reliable` takes, and how it treats what it does not know."""
+
+    share: float = Field(0.2, gt=0, le=1)
+    """The part of the M places that it fills. Fewer clients make a shorter round."""
+    min_clients: int = Field(10, ge=1)
+    """It fills at least so many places, if there are that many."""
+    caution: float = Field(1.0, ge=0, le=100)
+    """Standard deviations of background load that a user's expected latency allows for."""
+    freshness: float = Field(0.99, gt=0, le=1)
+    """The factor on a user's worth for each update that it has delivered, to bring in new data."""
+    exploration: float = Field(0.03, ge=0, le=10)
+    """Standard deviation of the random factor's logarithm in each user's worth."""
 
 
 class Reliable(Policy):
+    """Tries time budgets, takes the worthiest users that fit each, and keeps the best rate.
+
+    A client with few labels fits them quickly, so its loss reduction measures its label skew.
+    """
+
     def __init__(self, settings: ReliableSettings, users: int) -> None:
         self.settings = settings
+        self.reported_skew = np.full(users, np.nan)
 
     def select(self, view: View) -> Choice:
-        raise NotImplementedError
+        settings = self.settings
+        places = min(max(math.ceil(settings.share * view.count), settings.min_clients), view.count)
+        worth, latency_s = self.worth(view), self.latency_s(view)
+        queue = view.ranked(np.where(latency_s <= view.deadline_s, worth, np.nan))
+        if not queue.size:
+            return Choice(view.best(-latency_s)[:places], worth)
+        budgets_s = np.quantile(latency_s[queue], _BUDGETS, method="higher")
+        cohorts = (queue[latency_s[queue] <= budget_s][:places] for budget_s in budgets_s)
+        return Choice(max(cohorts, key=lambda c: worth[c].sum() / latency_s[c].max()), worth)
+
+    def learn(self, feedback: Feedback) -> None:
+        for report in feedback.reports:
+            if not math.isnan(report.loss_reduction):
+                self.reported_skew[report.user] = report.loss_reduction
+
+    def worth(self, view: View) -> np.ndarray:
+        """Uniformity, times the chance of arriving, times the freshness of the user's data."""
+        bursty = 1 - normalise(view.traffic_score, "rank")
+        guessed_skew = _LEAST_SKEW + (_MOST_SKEW - _LEAST_SKEW) * bursty**2
+        skew = np.where(np.isnan(self.reported_skew), guessed_skew, self.reported_skew)
+        arrives = (view.times_delivered + 1) / (view.times_selected + 1)
+        luck = view.rng.lognormal(0, self.settings.exploration, skew.size)
+        return (1 - skew) * arrives * self.settings.freshness**view.times_delivered * luck
+
+    def latency_s(self, view: View) -> np.ndarray:
+        """The three phases, with the upload on what a heavy background load leaves of the link."""
+        spread = self.settings.caution * np.sqrt(np.nan_to_num(view.burstiness))
+        busy_bps = np.maximum(view.background_bps * (1 + spread), view.latest_background_bps)
+        load = np.minimum(busy_bps / np.maximum(view.uplink_bps, 1.0), _FULLEST)
+        return view.download_s + view.compute_s + view.upload_s / (1 - load)

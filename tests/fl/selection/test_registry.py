@@ -4,10 +4,8 @@ from fl.selection.registry import POLICIES, SelectionSettings, needs_losses
 from netsim import InputError
 from tests.fl.toys import CLEAN, engine, settings, weight
 
-KNOWN = [name for name in POLICIES if name != "reliable"]
 
-
-@pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.parametrize("name", POLICIES)
 def test_fewer_than_m_online(name):
     churn = CLEAN | {"availability.mean_offline_s": 4.0, "availability.mean_online_s": 2.0}
     haps = engine([100] * 6, {"selection.policy": name, "round.deadline_s": 1.0}, network=churn)
@@ -19,7 +17,7 @@ def test_fewer_than_m_online(name):
     assert any(0 < record.selected.size < 6 for record in records)
 
 
-@pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.parametrize("name", POLICIES)
 def test_one_user_until_its_battery_is_flat(name):
     # A task takes 0.01 J to download, 0.01 J to train and 0.067 J to upload.
     haps = engine([100], {"selection.policy": name}, network=CLEAN | {"devices.battery_j": 0.2})
@@ -29,7 +27,7 @@ def test_one_user_until_its_battery_is_flat(name):
 
 
 def test_which_policies_need_training():
-    needy = [name for name in KNOWN if needs_losses(SelectionSettings(policy=name))]
+    needy = [name for name in POLICIES if needs_losses(SelectionSettings(policy=name))]
     assert needy == ["oort", "power_of_choice"]
 
 
