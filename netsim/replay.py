@@ -35,7 +35,7 @@ def assign_sources(trace: PacketTrace, users: int) -> np.ndarray:
             "traffic.trace has %d sources; only the busiest %d are replayed", packets.size, users
         )
     elif packets.size < users:
-        _log.info("traffic.trace: %d users share its %d sources", users, packets.size)
+        _log.info("traffic.trace has fewer sources than users, so each is replayed by several")
     return np.resize(np.sort(np.argsort(-packets, kind="stable")[:users]), users)
 
 

@@ -86,30 +86,42 @@ def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
 
 @app.command()
 def trace(
-    file: Annotated[Path, typer.Argument(help="A capture, or a table of packets.")],
+    file: Annotated[Path, typer.Argument(help="A capture, or a table.")],
+    kind: Annotated[str, typer.Option(help="packets, link, availability or users.")] = "packets",
     bin_s: Annotated[float, typer.Option(help="Length of the bins that are counted.")] = 0.25,
     window_s: Annotated[float | None, typer.Option(help="Use only the last seconds.")] = None,
     time_column: Column = None,
     size_column: Column = None,
     source_column: Column = None,
+    rate_column: Column = None,
+    start_column: Column = None,
+    end_column: Column = None,
     time_unit: Annotated[str | None, typer.Option(help="s, ms, us, ns, min, h or d.")] = None,
     size_unit: Annotated[str | None, typer.Option(help="bytes, bits, kbytes or kbits.")] = None,
+    rate_unit: Annotated[str | None, typer.Option(help="Such as Mbit/s or byte/s.")] = None,
     separator: Annotated[str | None, typer.Option(help="A comma, ;, |, tab or space.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or a comma.")] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
 ) -> None:
-    """Print each source's packets, bytes, volume and burstiness as CSV."""
+    """Print each source's packets, bytes, volume and burstiness as CSV.
+
+    With --kind, print how another kind of trace is read.
+    """
     from scenarios.commands.trace import print_summary
 
     columns = {
         "time_column": time_column,
         "size_column": size_column,
         "source_column": source_column,
+        "rate_column": rate_column,
+        "start_column": start_column,
+        "end_column": end_column,
     }
-    units = {"time_unit": time_unit, "size_unit": size_unit, "date_order": date_order}
-    form = {"separator": separator, "decimal": decimal, "encoding": encoding}
-    print_summary({"path": file, **columns, **units, **form}, bin_s, window_s)
+    units = {"time_unit": time_unit, "size_unit": size_unit, "rate_unit": rate_unit}
+    marks = {"separator": separator, "decimal": decimal}
+    form = {**marks, "date_order": date_order, "encoding": encoding}
+    print_summary({"path": file, **columns, **units, **form}, kind, bin_s, window_s)
 
 
 @app.command("list")

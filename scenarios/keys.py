@@ -154,7 +154,7 @@ def _unknown(key: str, known: list[str]) -> str:
         return whole + last
 
     nearest = max(known, key=likeness)
-    hint = f"did you mean {nearest}?" if likeness(nearest) > 1.1 else "`hapsfl show` lists the keys"
+    hint = f"did you mean {nearest}?" if likeness(nearest) > 1.1 else "docs/scenarios.md lists them"
     return f"unknown key {key}; {hint}"
 
 

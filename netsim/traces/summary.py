@@ -1,11 +1,11 @@
-"""Each source's traffic in a packet trace, as the simulator's estimator sees it."""
+"""What a trace holds, as a small table."""
 
 import numpy as np
 
 from netsim.errors import InputError
 from netsim.estimator import bin_of, burstiness, whole_bins
 from netsim.traces.log import seconds
-from netsim.traces.records import PacketTrace
+from netsim.traces.records import AvailabilityTrace, LinkTrace, PacketTrace, UserTable
 
 #: Past this, a float can no longer tell one bin from the next.
 _MAX_BINS = 1e15
@@ -14,7 +14,7 @@ _MAX_BINS = 1e15
 def summarise(
     trace: PacketTrace, bin_s: float = 0.25, window_s: float | None = None
 ) -> dict[str, np.ndarray]:
-    """A table with a row for each source. A value that does not exist is NaN.
+    """A row for each source, by the simulator's estimator. A value that does not exist is NaN.
 
     `packets`, `bytes` and `duration_s`, from a source's first packet to its last, cover the whole
     trace. `volume` and `burstiness` cover the whole bins between time 0 and the trace's last
@@ -37,10 +37,39 @@ def summarise(
         "source": np.array(trace.sources, dtype=object),
         "packets": packets,
         "bytes": size if np.any(size % 1) else size.astype(np.int64),
-        "duration_s": np.where(packets > 0, last_s - first_s, np.nan),
+        "duration_s": np.where(packets > 0, np.round(last_s - first_s, 9), np.nan),
         "volume": volume.astype(np.int64) if end_bin else np.full(count, np.nan),
         "burstiness": burstiness(volume, squares, end_bin - first_bin),
     }
+
+
+def summarise_link(trace: LinkTrace) -> dict[str, float]:
+    """One row. The mean is over time, and an outage is a stretch in which nothing is carried."""
+    period_s, carries = trace.edges_s[-1], trace.rate_bps > 0
+    # The last outage runs on into the first, as the trace loops.
+    starts_s, ends_s = trace.edges_s[:-1][carries], trace.edges_s[1:][carries]
+    outages_s = np.append(starts_s[1:], starts_s[0] + period_s) - ends_s
+    return {
+        "duration_s": round(period_s, 9),
+        "mean_bps": round(trace.rate_bps @ np.diff(trace.edges_s) / period_s, 3),
+        "peak_bps": round(trace.rate_bps.max(), 3),
+        "longest_outage_s": round(outages_s.max(), 9),
+    }
+
+
+def summarise_availability(trace: AvailabilityTrace) -> dict[str, np.ndarray]:
+    """A row for each user. Intervals count once they are merged."""
+    count = len(trace.names)
+    return {
+        "user": np.array(trace.names, dtype=object),
+        "intervals": np.bincount(trace.user, minlength=count),
+        "online_s": np.round(np.bincount(trace.user, trace.end_s - trace.start_s, count), 9),
+    }
+
+
+def summarise_users(table: UserTable) -> dict[str, np.ndarray]:
+    """The table as a run takes it: in order, and in the run's units."""
+    return {"user": np.arange(table.count), **table.columns}
 
 
 def _window(span_s: float, bin_s: float, window_s: float | None) -> tuple[int, int]:
