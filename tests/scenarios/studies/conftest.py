@@ -4,7 +4,8 @@ from types import SimpleNamespace
 import pytest
 
 from scenarios.studies.runner import run_study
-from tests.scenarios.studies.tiny import contents, forget_processes, write_obedient_study
+from tests.scenarios.small import contents
+from tests.scenarios.studies.tiny import forget_processes, write_obedient_study
 
 PACKETS = "time_s,size_bytes,source\n" + "".join(
     f"{n * 0.013:.3f},{100 + n * 37 % 1400},host{n % 8}\n" for n in range(4000)

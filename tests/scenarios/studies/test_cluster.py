@@ -13,7 +13,8 @@ import pytest
 from netsim.errors import InputError, RunError
 from scenarios.studies.plan import load_study
 from scenarios.studies.runner import run_study
-from tests.scenarios.studies.tiny import contents, has_ended, processes_in_round_one, wait_until
+from tests.scenarios.small import contents
+from tests.scenarios.studies.tiny import has_ended, processes_in_round_one, wait_until
 
 pytest.importorskip("distributed")
 

@@ -9,7 +9,8 @@ from scenarios.runner import run
 from scenarios.studies.plan import load_study
 from scenarios.studies.results import Study
 from scenarios.studies.runner import run_study
-from tests.scenarios.studies.tiny import contents, has_ended, processes_in_round_one, write_study
+from tests.scenarios.small import contents
+from tests.scenarios.studies.tiny import has_ended, processes_in_round_one, write_study
 
 
 def stamps(folder):

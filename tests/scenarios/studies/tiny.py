@@ -1,8 +1,6 @@
 """A study of a second or two, and a policy through which a test can hold up or break a run."""
 
-import json
 import time
-from pathlib import Path
 
 import psutil
 
@@ -61,17 +59,6 @@ def write_obedient_study(folder, control, fixed=""):
         fixed=f"selection.options.control = '{control}'\n{fixed}",
         sweep='selection.policy = ["own.py:Obedient", "random"]',
     )
-
-
-def contents(folder):
-    """Every file, with the host's timings taken out of the manifests."""
-    files = {}
-    for path in filter(Path.is_file, folder.rglob("*")):
-        content = path.read_bytes()
-        if path.name == "manifest.json":
-            content = json.loads(content) | {"host": None}
-        files[path.relative_to(folder).as_posix()] = content
-    return files
 
 
 def processes_in_round_one(control):
