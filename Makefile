@@ -26,7 +26,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 ## make bench [ONLY="network training"]
-ONLY ?= startup network growth traces training
+ONLY ?= commands network growth traces training
 bench: .venv/.bench
 	for name in $(ONLY); do $(BIN)/python benchmarks/$$name.py || exit; done
 
