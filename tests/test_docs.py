@@ -1,0 +1,40 @@
+"""The manual must name what the product has, and point to what exists."""
+
+import re
+import runpy
+
+import pytest
+
+from netsim import Outcome
+from tests.scenarios.small import NO_TRAINING, ROOT, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_the_keys_are_up_to_date():
+    keys = runpy.run_path(ROOT / "docs/keys.py")
+    written = keys["PAGE"].read_text("utf-8").partition(keys["MARK"])[2]
+    assert written == keys["tables"](), "run python docs/keys.py"
+
+
+def test_every_column_and_outcome_is_described(tmp_path):
+    result = run(tmp_path, NO_TRAINING, {"export.packets": True})
+    tables = ("users", "rounds", "clients", "probes", "selection", "traffic", "packets")
+    names = {*Outcome, *(column for table in tables for column in result.table(table))}
+    assert names <= set(re.findall(r"`(\w+)`", (ROOT / "docs/outputs.md").read_text("utf-8")))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_and_files_exist(page):
+    text = page.read_text("utf-8")
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), anchor
+    for path in re.findall(r"`((?:netsim|fl|scenarios|tests|benchmarks)/[\w/.]+)`", text):
+        assert (ROOT / path).exists(), path
