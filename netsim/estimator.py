@@ -27,4 +27,5 @@ def burstiness(total: np.ndarray, total_of_squares: np.ndarray, bins: int) -> np
         return np.full(np.shape(total), np.nan)
     mean = np.where(total > 0, total / bins, np.nan)
     variance = (total_of_squares - total * mean) / (bins - 1)
-    return np.maximum(0.0, (variance - mean) / mean**2)
+    # Rounding must not leave a trace above 0, which normalising would blow up to a score of 1.
+    return np.where(variance - mean > 1e-12 * mean, variance - mean, 0.0) / mean**2

@@ -27,6 +27,8 @@ def read_values(path: Path, extended_by: tuple[Path, ...] = ()) -> dict[str, Any
         loop = " -> ".join(step.name for step in (*extended_by, path))
         raise InputError(f"extends goes round in a loop: {loop}")
     table = read_toml(path)
+    if not table:
+        raise InputError(f'{path} has no keys; a scenario may start with extends = "haps_200"')
     parent = table.pop("extends", None)
     try:
         own = keys.flatten(Scenario, table, path.parent)

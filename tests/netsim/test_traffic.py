@@ -132,3 +132,9 @@ def test_a_silent_user_has_no_burstiness():
     seen = Network(world(STEADY, {"users.count": 2})).observe()
     assert seen.volume.tolist() == [0, 0]
     assert np.isnan(seen.burstiness).all()
+
+
+def test_one_packet_is_exactly_as_bursty_as_poisson():
+    # In n bins, its variance and its mean are both 1 / n.
+    one = np.array([1])
+    assert [estimator.burstiness(one, one, bins)[0] for bins in range(2, 300)] == [0] * 298

@@ -93,3 +93,9 @@ def test_changes_name_the_run_and_may_come_from_numpy():
     scenario = load("haps_200", {"seed": np.int64(43), "round.deadline_s": 6})
     assert scenario.name == "haps_200-round.deadline_s=6-seed=43"
     assert (scenario.seed, scenario.round.deadline_s) == (43, 6.0)
+
+
+def test_an_empty_file_does_not_pass_for_the_defaults(tmp_path):
+    (tmp_path / "empty.toml").touch()
+    with pytest.raises(InputError, match="no keys"):
+        load(tmp_path / "empty.toml")
