@@ -1,0 +1,1 @@
+"""From finished studies to the figures and tables of docs/results.md; see `make results`."""

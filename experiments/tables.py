@@ -1,0 +1,30 @@
+"""Small tables of means over seeds."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from scenarios import Study
+from scenarios.studies.statistics import mean_interval
+
+
+def finished(folder: Path) -> Study:
+    """The study, unless a run of it failed or its images were generated."""
+    study = Study(folder)
+    if study.manifest["status"] != "complete" or study.manifest["dataset_is_stand_in"]:
+        raise SystemExit(f"{folder} is not a complete study on real data")
+    return study
+
+
+def over_seeds(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """From a row a run to a row for each group and metric, with the mean and its 95% interval."""
+    values = table.drop(columns="seed").melt(keys, var_name="metric").dropna()
+    rows = [
+        (*group, len(runs), *mean_interval(runs.value))
+        for group, runs in values.groupby([*keys, "metric"], sort=False)
+    ]
+    return pd.DataFrame(rows, columns=[*keys, "metric", "n", "mean", "ci_low", "ci_high"])
+
+
+def save(table: pd.DataFrame, path: Path) -> None:
+    table.to_csv(path, index=False, float_format="%.5g")
