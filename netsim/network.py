@@ -1,7 +1,9 @@
 """The clock: a world with clients at work in it, as the HAPS sees and commands it."""
 
+import gc
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
@@ -81,14 +83,16 @@ class Network:
         if len(set(users) - self._at_work.keys()) < len(users):
             raise ValueError(f"a user can work on one task at a time, but got {users}")
         self._journal.append(("dispatch", asdict(task), users, samples))
-        for user, count in zip(users, samples, strict=True):
-            self._at_work[user] = Client(self._stage, task, user, count)
+        with _collector_paused():
+            for user, count in zip(users, samples, strict=True):
+                self._at_work[user] = Client(self._stage, task, user, count)
 
     def wait(self, *, arrivals: float = math.inf, endings: float = math.inf) -> list[Attempt]:
         """Run until so many tasks have been delivered, or so many have ended, or none is left."""
         self._journal.append(("wait", arrivals, endings))
-        while self._at_work and self._arrivals < arrivals and len(self._ended) < endings:
-            self._stage.env.step()
+        with _collector_paused():
+            while self._at_work and self._arrivals < arrivals and len(self._ended) < endings:
+                self._stage.env.step()
         ended, self._ended, self._arrivals = self._ended, [], 0
         if not self._at_work:
             self._restart(self.now_s, self._stage.charge_j)
@@ -178,3 +182,15 @@ class Network:
             on_packets,
             start_s=start_s,
         )
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Python's search for cycles would walk all clients at work, again and again, and find none."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
