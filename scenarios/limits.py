@@ -10,6 +10,8 @@ from scenarios.schema import Scenario
 MAX_PACKETS = 5e10
 MAX_PACKETS_PER_UPLOAD = 1e7
 MAX_UPLOAD_SLOTS = 5e10
+#: On a shared band, each client that starts or ends its upload wakes all the others.
+MAX_SHARE_CHANGES = 1e9
 MAX_BINS = 1e10
 MAX_BINS_PER_USER = 1e8
 MAX_SIMULATED_S = 1e8
@@ -43,6 +45,10 @@ def check_size(scenario: Scenario, world: World, samples: int = 0, model_bits: i
     )
     slots = cohort * rounds * upload_s / link.slot_s
     _limit(slots, MAX_UPLOAD_SLOTS, "upload slots", "round.deadline_s or raise link.slot_s")
+    if link.seats < cohort:
+        remedy = "users.count or selection.participation, or unset link.shared_bandwidth_hz"
+        at_once = scenario.round.buffer if scenario.round.mode == "async" else cohort
+        _limit(cohort * at_once * rounds, MAX_SHARE_CHANGES, "changes of a band's share", remedy)
     if scenario.export.packets:
         held = per_s * PERIOD_S + per_upload * cohort
         _limit(held, MAX_PACKETS_HELD, "packets in memory", "users.count or unset export.packets")
