@@ -27,6 +27,8 @@ class LinkSettings(Settings):
     """One band that the clients uploading at each moment divide, up to `bandwidth_hz` each."""
     downlink_bandwidth_hz: float = Field(1e6, ge=1)
     """The band of the model's broadcast."""
+    downlink_power_dbm: float = Field(23.0, ge=-60, le=80)
+    """The HAPS's transmit power in each 250 kHz of that band."""
     qam_order: Literal[4, 16, 64, 256, 1024] = 16
     """Constellation size of `shannon`."""
     estimate_delay_s: float = Field(0.01, ge=0, le=2)

@@ -13,6 +13,7 @@ from netsim.jumps import PERIOD_S
 from netsim.link import LinkSettings, make_link
 from netsim.notes import reported
 from netsim.population import UserSettings, draw_population
+from netsim.radio.budget import linear
 from netsim.radio.geometry import horizon_m
 from netsim.replay import ReplayedTraffic
 from netsim.settings import Settings
@@ -22,6 +23,7 @@ from netsim.weather import RainSettings
 #: Bins of all users that the meter may hold at once, and load changes in one period.
 MAX_BINS = 400_000_000
 MAX_CHANGES = 20_000_000
+_DOWNLINK_POWER_BAND_HZ = 250e3
 #: The HAPS and a client judge a link by its state at these times before now.
 _SOUNDINGS_S = np.arange(8) / 8
 
@@ -84,6 +86,9 @@ class World:
             settings.channel, settings.rain, self.users, settings.link.bandwidth_hz, seed
         )
         self.link = make_link(settings.link, self.channel, seed)
+        # Both ways have the same losses and noise figure, so only the power in a hertz differs.
+        stronger = linear(settings.link.downlink_power_dbm - self.users.tx_power_dbm)
+        self._down_over_up = stronger * settings.link.bandwidth_hz / _DOWNLINK_POWER_BAND_HZ
         self.availability = make_availability(settings.availability, len(self.users), seed)
         self.replay = self._read_replay()
         self.traffic: Traffic = self.replay or CoxTraffic(
@@ -94,8 +99,8 @@ class World:
             self.traffic = WhileOnline(self.traffic, self.availability)
 
     def downlink_bps(self, users: np.ndarray, time_s: float) -> np.ndarray:
-        """The rate at which users decode the broadcast: Shannon's, at the uplink's mean SNR."""
-        snr = self.channel.slow_snr(users, np.full(users.size, time_s))
+        """The rate at which users decode the broadcast: Shannon's, without fast fading."""
+        snr = self.channel.slow_snr(users, np.full(users.size, time_s)) * self._down_over_up[users]
         return self.settings.link.downlink_bandwidth_hz * np.log1p(snr) / np.log(2)
 
     def recent_uplink_bps(self, users: np.ndarray, time_s: float) -> np.ndarray:

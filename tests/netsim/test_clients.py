@@ -182,3 +182,16 @@ def test_a_user_takes_one_task_at_a_time():
     assert not network.observe().eligible[3]
     with pytest.raises(ValueError, match="one task at a time"):
         network.dispatch(task(), [3], [1])
+
+
+@pytest.mark.parametrize(
+    ("values", "snr"),
+    [
+        ({"link.bandwidth_hz": 20e6}, 1023),
+        ({"users.tx_power_dbm": 0.0}, 1023),
+        ({"link.downlink_power_dbm": 13.0}, 102.3),
+    ],
+)
+def test_the_download_follows_the_hapss_power_and_not_the_uplink(values, snr):
+    [attempt] = attempts(world(TEN_BITS, values), [250], download_bits=2_000_000)
+    assert attempt.download_s == near(2 / math.log2(1 + snr) + DELAY_S)
