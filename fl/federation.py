@@ -1,12 +1,12 @@
 """Putting a round engine together from its settings."""
 
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from fl.compression import Codec
-from fl.data.catalog import nominal
+from fl.data.dataset import Dataset, shape_of
 from fl.engine import Engine
 from fl.learning import Learning, NoLearning, split_held_out
 from fl.partition import Partition, draw_partition, samples_per_user
@@ -16,9 +16,6 @@ from fl.settings import FederationSettings
 from fl.training.models import model_layout
 from netsim.errors import InputError
 
-if TYPE_CHECKING:
-    from fl.data.dataset import Dataset
-
 #: The numbers that error feedback may keep, over all users. Each checkpoint holds them.
 MAX_HELD_BACK = 500_000_000
 
@@ -26,14 +23,14 @@ MAX_HELD_BACK = 500_000_000
 class Federation(ExitStack):
     """The data, the model and the workers, checked against each other before anything is run.
 
-    Without a data set nothing is trained, and the published shape stands in for it. Leaving the
-    context stops the workers.
+    Without a data set nothing is trained, and only its shape is used. Leaving the context stops
+    the workers.
     """
 
     def __init__(
         self,
         settings: FederationSettings,
-        dataset: "Dataset | None",
+        dataset: Dataset | None,
         *,
         users: int,
         seed: int,
@@ -42,9 +39,11 @@ class Federation(ExitStack):
     ) -> None:
         super().__init__()
         self._settings, self._dataset, self._seed = settings, dataset, seed
-        self._shape = dataset.shape if dataset else nominal(settings.data)
+        self._shape = dataset.shape if dataset else shape_of(settings.data)
         available = sum(self._shape.class_counts)
         self.samples = samples_per_user(settings.data, available, users, real=dataset is not None)
+        if dataset and dataset.test_labels.size < 2:
+            raise InputError("data.path: one test image cannot serve both validation and the test")
         with ExitStack() as unless_all_is_well:
             if dataset:
                 from fl.training.trainer import Trainer

@@ -45,5 +45,7 @@ def _run_file(path: Path, code: bytes) -> ModuleType:
     module = ModuleType(f"hapsfl_plugin_{digest}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses and pickle look a class's module up here
+    if str(path.parent) not in sys.path:
+        sys.path.append(str(path.parent))  # It may import the files beside it.
     exec(compile(code, path, "exec"), module.__dict__)
     return module

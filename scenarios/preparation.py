@@ -68,4 +68,6 @@ def prepare(scenario: Scenario, progress: Progress | None = None) -> Prepared:
     dataset = load_dataset(scenario.data, progress) if scenario.training.enabled else None
     if dataset:
         inputs["data"] = dataset.fingerprint
+    elif scenario.data.path:  # Its size still sets the times.
+        inputs["data.path"] = load_dataset(scenario.data, progress).fingerprint
     return Prepared(scenario, world, dataset, inputs)

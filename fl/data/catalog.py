@@ -33,6 +33,6 @@ PUBLISHED = {
 
 
 def nominal(settings: DataSettings) -> Shape:
-    """The published shape of the data set. One's own data is taken to be like CIFAR-10."""
+    """The published shape of the data set. Generated images are like those of CIFAR-10."""
     shape = PUBLISHED.get(settings.name, PUBLISHED["cifar10"])
     return shape.with_samples(settings.synthetic_samples) if settings.name == "synthetic" else shape

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from fl.data.cache import cached
-from fl.data.catalog import PUBLISHED, Shape
+from fl.data.catalog import PUBLISHED, Shape, nominal
 from fl.data.settings import DataSettings
 from fl.data.sources import Source, data_folder, find_source
 from fl.data.splits import Progress
@@ -63,6 +63,11 @@ def load_dataset(settings: DataSettings, progress: Progress | None = None) -> Da
             *(dataset.name, data_folder(), *dataset.train_images.shape, shape.classes),
         )
     return replace(dataset, stand_in=dataset.name != settings.name)
+
+
+def shape_of(settings: DataSettings) -> Shape:
+    """For a run without training. Only one's own data has to be opened."""
+    return load_dataset(settings).shape if settings.path else nominal(settings)
 
 
 @functools.lru_cache(maxsize=2)

@@ -35,7 +35,12 @@ def _arrays(path: Path) -> list[np.ndarray]:
     with np.load(path) as archive:
         if not set(NAMES) <= set(archive):
             raise ValueError(f"expected the arrays {', '.join(NAMES)}; found {', '.join(archive)}")
-        return [archive[name] for name in NAMES]
+        try:
+            return [archive[name] for name in NAMES]
+        except ValueError as error:
+            if "pickle" not in str(error):
+                raise
+            raise ValueError("an array holds Python objects; save names as .astype(str)") from None
 
 
 def _images(array: np.ndarray, name: str) -> np.ndarray:

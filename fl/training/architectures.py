@@ -88,11 +88,12 @@ def _call(factory: Callable[..., nn.Module], shape: Shape) -> nn.Module:
 def _check(model: nn.Module, shape: Shape) -> None:
     if not isinstance(model, nn.Module):
         raise TypeError(f"the factory returned {type(model).__name__}, not a torch.nn.Module")
-    with torch.no_grad():
-        logits = model.eval()(torch.zeros(2, shape.channels, shape.height, shape.width))
-    if not isinstance(logits, torch.Tensor) or logits.shape != (2, shape.classes):
+    for images in (2, 1):  # A last batch may be of one, which a bare `squeeze()` would flatten.
+        with torch.no_grad():
+            logits = model.eval()(torch.zeros(images, shape.channels, shape.height, shape.width))
         found = tuple(logits.shape) if isinstance(logits, torch.Tensor) else type(logits).__name__
-        raise ValueError(f"for 2 images it returns {found}, not logits of (2, {shape.classes})")
+        if found != (images, shape.classes):
+            raise ValueError(f"it returns {found}, not logits of {images, shape.classes}")
     if not any(parameter.requires_grad for parameter in model.parameters()):
         raise ValueError("it has no parameters to train")
 

@@ -1,5 +1,7 @@
 """Whole runs: the calibration of haps_200, and the corners."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -102,3 +104,26 @@ def test_a_worker_that_dies_is_an_error(tmp_path):
     with pytest.raises(scenarios.RunError, match="worker"):
         run(tmp_path, {"training.model": deadly, "training.batch_size": 4}, workers=2)
     assert scenarios.Run(tmp_path).manifest["status"] == "failed"
+
+
+def test_without_training_ones_own_data_still_sets_the_times(tmp_path):
+    images = np.random.default_rng(0).integers(256, size=(60, 28, 28))
+    labels = np.arange(60) % 3
+    np.savez(tmp_path / "a.npz", x_train=images, y_train=labels, x_test=images, y_test=labels)
+    own = {"data.name": "custom", "data.path": tmp_path / "a.npz", "selection.policy": "random"}
+    trained, untrained = run(tmp_path / "a", own), run(tmp_path / "b", own, NO_TRAINING)
+    assert (untrained.users.samples == 6).all()
+    assert untrained.clients.latency_s.equals(trained.clients.latency_s)
+
+    np.savez(tmp_path / "a.npz", x_train=images, y_train=labels, x_test=images[:1], y_test=[0])
+    with pytest.raises(scenarios.InputError, match="one test image"):
+        run(tmp_path / "c", own)
+
+
+def test_a_policy_imports_the_file_beside_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.path", list(sys.path))
+    (tmp_path / "favourites.py").write_text("USERS = [3, 7]")
+    code = "import favourites\nclass Own:\n  def select(self, view): return favourites.USERS"
+    (tmp_path / "own.py").write_text(code)
+    result = run(tmp_path / "out", NO_TRAINING, {"selection.policy": f"{tmp_path}/own.py:Own"})
+    assert result.clients.user.tolist() == [3, 7] * 4

@@ -53,5 +53,13 @@ class Faulty(nn.Linear):
         return super().forward(images.mean(dim=(2, 3)))
 
 
+class Squeezed(nn.Conv2d):
+    def __init__(self):
+        super().__init__(3, 10, 32)
+
+    def forward(self, images):
+        return super().forward(images).squeeze()
+
+
 def not_a_model():
     return "cnn"

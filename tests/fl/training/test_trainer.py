@@ -174,7 +174,12 @@ def test_the_callers_process_is_left_as_it_was(dataset, own):
 
 @pytest.mark.parametrize(
     ("factory", "complaint"),
-    [("Absent", "defines no"), ("not_a_model", "returned str"), ("Coin", r"logits of \(2, 10\)")],
+    [
+        ("Absent", "defines no"),
+        ("not_a_model", "returned str"),
+        ("Coin", r"logits of \(2, 10\)"),
+        ("Squeezed", r"logits of \(1, 10\)"),
+    ],
 )
 def test_bad_models(dataset, own, factory, complaint):
     with pytest.raises(InputError, match=rf"training\.model: .*{complaint}"):
