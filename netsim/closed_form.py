@@ -32,5 +32,6 @@ def volume_and_burstiness(
     mean, variance = saturated_rate(mean_snr_db, link, traffic)
     x = traffic.bin_s / traffic.holding_s
     binning = 2 * (x + math.expm1(-x)) / x**2
-    burstiness = binning * ((1 + users.variability) * (1 + variance / mean**2) - 1)
+    spread = np.divide(variance, mean**2, out=np.full(mean.size, np.nan), where=mean**2 > 0)
+    burstiness = binning * ((1 + users.variability) * (1 + spread) - 1)
     return traffic.window_bins * traffic.bin_s * users.intensity * mean, burstiness

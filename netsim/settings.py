@@ -27,9 +27,11 @@ class Settings(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _read_as_typed(cls, value: Any, info: ValidationInfo) -> Any:
-        if not isinstance(value, str) or info.field_name is None:
+        annotation = cls.model_fields[str(info.field_name)].annotation
+        if isinstance(value, float) and int in (annotation, *get_args(annotation)):
+            return int(value) if value.is_integer() and abs(value) <= 2**53 else value  # As in 1e8.
+        if not isinstance(value, str):
             return value
-        annotation = cls.model_fields[info.field_name].annotation
         spellings: dict[str, Any] = {str(name).lower(): name for name in choices(annotation)}
         if type(None) in get_args(annotation):
             spellings.setdefault("none", None)

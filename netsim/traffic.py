@@ -27,7 +27,7 @@ class TrafficSettings(Settings):
     """The window T of the estimates, and the length of the warm-up before round 0."""
     bin_s: float = Field(0.25, ge=1e-4)
     """Received packets are counted in bins of this length."""
-    holding_s: float = Field(2.0, ge=0.01)
+    holding_s: float = Field(2.0, ge=0.01, le=1e9)
     """Mean time for which a user's load and packet size hold."""
     size_median_bits: float = Field(8000.0, ge=8, le=1e9)
     """Median of the log-normal packet size, exp(mu)."""

@@ -29,6 +29,8 @@ def presets(folder: Path) -> dict[str, Path]:
 
 def find(name: str | Path, folder: Path, base: Path | None = None) -> Path:
     """The preset of that name in `folder`, or else the file, relative to `base`."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"expected a preset's name or a file's path, not {name!r}")
     known = presets(folder)
     if isinstance(name, str) and name.strip().lower() in known:
         return known[name.strip().lower()]
@@ -40,6 +42,11 @@ def find(name: str | Path, folder: Path, base: Path | None = None) -> Path:
     if str(name).lower() in presets(SCENARIO_PRESETS if is_study else STUDY_PRESETS):
         kind, command = ("scenario", "run") if is_study else ("study", "study")
         raise InputError(f"{name} is a {kind}; start it with `hapsfl {command} {name}`")
+    if os.path.isdir(path):  # noqa: PTH112
+        inside = "study.toml" if is_study else "scenario.toml"
+        raise InputError(
+            f"{name} is a folder; to continue its results, name its {inside} and --out"
+        )
     hint = did_you_mean(str(name), list(known)) or f"; the presets are {', '.join(known)}"
     raise InputError(f"{name} is neither a preset nor a file{hint}")
 

@@ -12,6 +12,7 @@ from scenarios.inputs import deciding_values, input_files
 from scenarios.loading import load
 from scenarios.preparation import Prepared
 from scenarios.schema import Scenario
+from scenarios.seals import require_intact, seal
 
 SCENARIO = "scenario.toml"
 CHECKPOINT = "checkpoint.safetensors"
@@ -27,6 +28,7 @@ def stored_run(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
     manifest = _run_manifest(folder)
     if manifest is None or manifest["status"] == "starting":
         return None
+    require_intact(folder, manifest)
     ours, theirs = deciding_values(scenario), deciding_values(load(folder / SCENARIO))
     for key in {**ours, **theirs}:
         if ours.get(key) != theirs.get(key):
@@ -38,14 +40,16 @@ def stored_run(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
     return manifest if has_results else None
 
 
-def require_same_inputs(folder: Path, manifest: dict[str, Any], prepared: Prepared) -> None:
+def require_same_inputs(
+    folder: Path, manifest: dict[str, Any], prepared: Prepared, ways_out: str = _WAYS_OUT
+) -> None:
     """A run is never continued, nor taken as done, on other files than it began with."""
     for key in {**prepared.inputs, **manifest["inputs"]}:
         if prepared.inputs.get(key) != manifest["inputs"].get(key):
             what = f"the file of {key}"
             if key == "data":
                 what = f"the data set, which was {manifest['dataset']},"
-            raise InputError(f"{what} has changed since the run in {folder} began; {_WAYS_OUT}")
+            raise InputError(f"{what} has changed since the run in {folder} began; {ways_out}")
 
 
 def begin(folder: Path, prepared: Prepared) -> dict[str, Any]:
@@ -77,6 +81,12 @@ def begin(folder: Path, prepared: Prepared) -> dict[str, Any]:
     manifest |= {"status": "running", "files": sorted(files)}
     storage.write_manifest(folder, manifest)
     return manifest
+
+
+def finish(folder: Path, manifest: dict[str, Any], scenario: Scenario) -> None:
+    """Mark the run as complete, with the hashes of its scenario and its tables."""
+    hashes = seal(folder, [SCENARIO, *table_names(scenario.export)])
+    storage.write_manifest(folder, manifest | {"status": "complete", "sha256": hashes})
 
 
 def versions() -> dict[str, str]:

@@ -1,6 +1,5 @@
 """The files that a scenario names, and their hashes."""
 
-import hashlib
 import importlib.util
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from fl.plugins import is_reference
 from netsim.errors import InputError
 from scenarios.keys import CODE_KEYS
 from scenarios.schema import Labels, Scenario
+from scenarios.seals import sha256
 
 
 def input_files(scenario: Scenario) -> dict[str, Path]:
@@ -50,7 +50,6 @@ def _module_file(reference: str) -> Path | None:
 
 def _sha256(key: str, path: Path) -> str:
     try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        return sha256(path)
     except OSError as error:
         raise InputError(f"{key}: cannot read {path}: {error.strerror}") from None

@@ -9,6 +9,7 @@ from typing import Any
 from netsim.errors import InputError
 from scenarios import folder as run_folder
 from scenarios import storage
+from scenarios.idle_keys import warn_of_idle_keys
 from scenarios.loading import load
 from scenarios.preparation import Prepared, Progress, prepare
 from scenarios.results import Run
@@ -38,6 +39,7 @@ def run(
     folder = storage.default_folder(scenario.name) if out is None else Path(out)
     workers = worker_count(workers)
     progress = progress or (lambda task, done, total: None)
+    warn_of_idle_keys([scenario])
 
     with storage.claimed(folder):
         manifest = None if force else run_folder.stored_run(folder, scenario)
@@ -98,4 +100,4 @@ def _complete(
                 storage.write_manifest(folder, manifest | {"status": status})
             raise
     host = {"workers": workers, "device": device, "round_s": round_s}
-    storage.write_manifest(folder, manifest | {"status": "complete", "host": host})
+    run_folder.finish(folder, manifest | {"host": host}, scenario)

@@ -78,7 +78,9 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
         manifest = json.loads(path.read_bytes())
         version, _, _ = manifest["format_version"], manifest["kind"], manifest["files"]
     except (OSError, ValueError, KeyError, TypeError):
-        raise InputError(f"{path} is damaged, or hapsfl did not write it") from None
+        raise InputError(
+            f"{path} is damaged, or hapsfl did not write it; choose another folder"
+        ) from None
     require_known_format(version, path)
     return manifest
 

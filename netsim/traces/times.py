@@ -102,7 +102,10 @@ def time_order(times_s: np.ndarray, noun: str, log: Log) -> np.ndarray | slice:
     steps_back = int(np.sum(times_s[1:] < times_s[:-1]))
     if not steps_back:
         return slice(None)
-    log.warnings.append(f"sorted the {noun}, which took {counted(steps_back, 'step')} back in time")
+    warning = f"sorted the {noun}, which took {counted(steps_back, 'step')} back in time"
+    if steps_back > max(times_s.size / 5, 5):
+        warning += ". If each time counts from the row before, all is misread: export clock times"
+    log.warnings.append(warning)
     return np.argsort(times_s, kind="stable")
 
 

@@ -32,6 +32,8 @@ def summary(result: Run) -> str:
         "latency": ", ".join(latencies) if metrics["users_reached"] else "no update arrived",
         "files": result.folder,
     }
+    if not result.rounds.selected.any():
+        lines["dropouts"] = "no user was ever selected"
     head = f"{scenario.name}: {metrics['rounds']} rounds in {metrics['duration_s']:.1f} simulated s"
     return "\n".join([head, *(f"  {label:<9} {text}" for label, text in lines.items())])
 

@@ -62,6 +62,9 @@ def showing_progress() -> Iterator[Callable[[str, int, int | None], None]]:
     try:
         with display:
             yield advance
+    except KeyboardInterrupt:
+        stderr.print("Stopped. The same command, without --force, continues from what is saved.")
+        raise
     finally:
         for logger in loggers:
             logger.removeHandler(handler)

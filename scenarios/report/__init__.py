@@ -10,6 +10,7 @@ from scenarios.report.publish import publish
 from scenarios.report.run.contents import run_page
 from scenarios.report.study.contents import study_page
 from scenarios.results import Run
+from scenarios.seals import require_intact
 from scenarios.studies.results import Study
 
 
@@ -27,6 +28,7 @@ def write_run_report(folder: Path) -> Path:
     """The caller holds the folder's lock."""
     run = Run(folder)
     _require_finished(folder, run.manifest, "complete")
+    require_intact(folder, run.manifest)
     with style.look():
         return publish(run_page(run), folder, run.manifest)
 
@@ -35,6 +37,9 @@ def write_study_report(folder: Path) -> Path:
     """The caller holds the folder's lock. Some of the study's runs may have failed."""
     study = Study(folder)
     _require_finished(folder, study.manifest, "complete", "failed")
+    require_intact(folder, study.manifest)
+    for run in map(study.run, study.runs.run[study.runs.status == "complete"]):
+        require_intact(run.folder, run.manifest)
     with style.look():
         return publish(study_page(study), folder, study.manifest)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from netsim.errors import InputError
 from scenarios import folder as run_folder
+from scenarios.idle_keys import warn_of_idle_keys
 from scenarios.keys import CODE_KEYS
 from scenarios.preparation import Prepared, Progress, prepare
 from scenarios.studies.folder import RUNS
@@ -15,6 +16,8 @@ from scenarios.studies.plan import Plan, PlannedRun
 from scenarios.studies.sweep import naming_group
 
 _log = logging.getLogger(__name__)
+
+_WAYS_OUT = "move away the folders of the runs that used it, or start all afresh with --force"
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ def check(plan: Plan, folder: Path, device: str, force: bool, progress: Progress
     jobs: dict[str, Job] = {}
     datasets: dict[tuple[str, str], bool] = {}
     groups = plan.sweep.groups
+    warn_of_idle_keys([group.scenario for group in groups])
     for done, group in enumerate(groups):
         progress("Checking", done, len(groups))
         runs = plan.runs[done :: len(groups)]
@@ -80,9 +84,9 @@ def _is_finished(run: PlannedRun, study_folder: Path, prepared: Prepared) -> boo
     """A folder that holds another run, or this one on other inputs, is an error."""
     folder = study_folder / RUNS / run.name
     manifest = run_folder.stored_run(folder, run.scenario)
-    if manifest is None:
+    if manifest is None or manifest["status"] == "failed":  # Its input may have been mended.
         return False
-    run_folder.require_same_inputs(folder, manifest, prepared)
+    run_folder.require_same_inputs(folder, manifest, prepared, _WAYS_OUT)
     lacks_report = run.scenario.export.report and not (folder / run_folder.REPORT).exists()
     is_tidy = not (folder / run_folder.CHECKPOINT).exists()
     return manifest["status"] == "complete" and is_tidy and not lacks_report

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from fl.data.dataset import load_dataset
 from netsim.errors import InputError, RunError
+from scenarios import idle_keys
 from scenarios.inputs import input_hashes
 from scenarios.runner import run
 from scenarios.schema import Scenario
@@ -65,7 +66,9 @@ def attempt(action: Callable[[], None]) -> Ending:
 
 def run_job(job: Job) -> None:
     _require_same_inputs(job)
-    run(job.scenario, job.folder, workers=job.workers, device=job.device)
+    stored = read_manifest(job.folder) or {}
+    is_mended = stored.get("status") == "failed" and stored["inputs"] != job.inputs
+    run(job.scenario, job.folder, workers=job.workers, device=job.device, force=is_mended)
 
 
 def explain(error: BaseException) -> str:
@@ -95,6 +98,7 @@ def _require_same_inputs(job: Job) -> None:
 @contextmanager
 def _collecting_warnings() -> Iterator[list[logging.LogRecord]]:
     handler = BufferingHandler(capacity=100_000)
+    handler.addFilter(lambda record: record.name != idle_keys.log.name)  # Other runs may use them.
     logging.getLogger().addHandler(handler)
     try:
         yield handler.buffer

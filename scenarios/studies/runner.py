@@ -10,6 +10,7 @@ from netsim.errors import InputError
 from scenarios import storage
 from scenarios.preparation import Progress
 from scenarios.runner import worker_count
+from scenarios.seals import seal
 from scenarios.studies import folder as study_folder
 from scenarios.studies import local
 from scenarios.studies.checks import check
@@ -65,7 +66,9 @@ def run_study(
                 storage.write_manifest(folder, manifest | {"status": "interrupted"})
             raise
         status = "failed" if failed else "complete"
-        storage.write_manifest(folder, manifest | {"status": status, "failed": failed})
+        hashes = seal(folder, [study_folder.RUNS_TABLE, study_folder.SUMMARY_TABLE])
+        manifest |= {"status": status, "failed": failed, "sha256": hashes}
+        storage.write_manifest(folder, manifest)
         _warn_of_mixed_versions(Study(folder))
         if plan.wants_report:
             from scenarios.report import write_study_report

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from netsim.errors import InputError
 from scenarios import storage
-from scenarios.folder import SCENARIO
+from scenarios.folder import SCENARIO, finish
 from scenarios.inputs import input_files
 from scenarios.studies.folder import clear_run
 from scenarios.studies.job import Job, run_job
@@ -45,6 +45,7 @@ def run_away_from_home(job: Job, inputs: Path) -> None:
     finally:
         if (job.folder / SCENARIO).exists():
             storage.write_atomically(job.folder / SCENARIO, scenario.to_toml().encode())
+    finish(job.folder, storage.read_manifest(job.folder) or {}, scenario)
     if scenario.export.report:
         from scenarios.report import write_run_report
 

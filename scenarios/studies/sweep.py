@@ -100,10 +100,18 @@ def _labels(key: str, values: list[Any]) -> list[Any]:
     elif kinds <= {int, float}:
         labels = list(map(float, values))
     elif key.endswith(".path") or key in keys.CODE_KEYS:
-        names = [Path(label).name for label in labels]
-        labels = names if len(set(names)) == len(names) else labels
+        labels = _shortest_endings([Path(label) for label in labels])
     require_distinct(f"sweep: {key}", labels)
     return labels
+
+
+def _shortest_endings(paths: list[Path]) -> list[str]:
+    """As few of the last parts of each path as tell them all apart."""
+    for count in range(1, max(len(path.parts) for path in paths) + 1):
+        endings = [Path(*path.parts[-count:]).as_posix() for path in paths]
+        if len(set(endings)) == len(set(paths)):
+            break
+    return endings
 
 
 def require_distinct(what: str, values: list[Any]) -> None:

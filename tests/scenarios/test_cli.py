@@ -173,3 +173,22 @@ def test_a_run_without_training_loads_no_torch(tmp_path):
         LOADED.format(heavy=["torch"]), "run", tmp_path / "s.toml", "--out", tmp_path / "o"
     )
     assert (result.returncode, result.stdout.splitlines()[-1]) == (0, "loaded []")
+
+
+@pytest.mark.parametrize("name", ["clients.csv", "rounds.csv", "scenario.toml"])
+def test_edited_results_are_not_taken_for_ours(hapsfl, tmp_path, name):
+    command = ("run", "smoke", *QUICK, "--out", "out")
+    first, path = hapsfl(*command), tmp_path / "out" / name
+    original = path.read_text()
+    path.write_text(original[: original.rindex("\n", 0, -1) + 1])
+    for refusal in (hapsfl(*command), hapsfl("report", "out")):
+        assert refusal.status == 2
+        assert f"{name} was changed" in refusal.err
+    path.write_text(original)
+    (tmp_path / "out/traffic.csv").unlink()
+    assert hapsfl(*command).out == first.out
+
+
+def test_the_summary_says_when_nobody_was_selected(hapsfl):
+    nobody = ("--set", "selection.rule=threshold", "--set", "selection.threshold=1")
+    assert "no user was ever selected" in hapsfl("run", "smoke", *QUICK, *nobody).out

@@ -5,6 +5,7 @@ import pytest
 
 from scenarios import InputError, load
 from scenarios.files import SCENARIO_PRESETS, STUDY_PRESETS, presets
+from scenarios.idle_keys import warn_of_idle_keys
 from scenarios.studies.plan import load_study
 
 TEXT = """# Zürich
@@ -99,3 +100,40 @@ def test_an_empty_file_does_not_pass_for_the_defaults(tmp_path):
     (tmp_path / "empty.toml").touch()
     with pytest.raises(InputError, match="no keys"):
         load(tmp_path / "empty.toml")
+
+
+def test_a_whole_number_may_have_an_exponent():
+    assert load("smoke", {"round.payload_bits": 1e8}).round.payload_bits == 100_000_000
+
+
+def test_a_table_is_no_name():
+    with pytest.raises(InputError, match="preset's name"):
+        load({"seed": 1})
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "switch"),
+    [
+        ("channel.environment", "rural", {"channel.model": "tr38811"}),
+        ("rain.rate_mm_h", 100, {"rain.cells": 1}),
+        ("round.buffer", 2, {"round.mode": "async"}),
+        ("selection.oort.penalty", 1, {"selection.policy": "oort"}),
+        ("selection.options.rest", 2, {"selection.policy": "own:Policy"}),
+    ],
+)
+def test_a_key_that_can_do_nothing_gets_a_warning(caplog, key, value, switch):
+    idle = load("smoke", {key: value})
+    warn_of_idle_keys([idle, idle.with_values(switch)])
+    assert not caplog.messages
+    warn_of_idle_keys([idle])
+    [message] = caplog.messages
+    assert key in message
+    assert next(iter(switch)) in message
+
+
+def test_presets_have_no_idle_keys(caplog):
+    for name in presets(SCENARIO_PRESETS):
+        warn_of_idle_keys([load(name)])
+    for name in presets(STUDY_PRESETS):
+        warn_of_idle_keys([group.scenario for group in load_study(name).sweep.groups])
+    assert not caplog.messages

@@ -13,6 +13,8 @@ from scenarios.report import style, write_report
 from scenarios.report.study import curves
 from scenarios.report.study.contents import study_page
 from scenarios.report.words import METRICS, plus_minus
+from scenarios.seals import seal
+from scenarios.storage import write_manifest
 from scenarios.studies.results import Study
 from scenarios.studies.runner import run_study
 from scenarios.studies.summary import summarise
@@ -51,6 +53,8 @@ def study(tmp_path_factory, small):
     runs.to_csv(study.folder / "runs.csv", index=False)
     summary = summarise(runs, list(sweep), study.manifest["baseline"])
     summary.to_csv(study.folder / "summary.csv", index=False)
+    hashes = seal(study.folder, study.manifest["sha256"])
+    write_manifest(study.folder, study.manifest | {"sha256": hashes})
     return Study(study.folder)
 
 

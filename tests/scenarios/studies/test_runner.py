@@ -146,3 +146,27 @@ def test_swept_values_stay_what_they_were(tmp_path):
     for name in ("runs.csv", "summary.csv"):
         first = next(csv.DictReader((study.folder / name).read_text().splitlines()))
         assert first["selection.options.word"] == "'=1+1"
+
+
+def test_a_damaged_run_stops_the_study_before_its_tables_go(undisturbed, control, finished):
+    run = finished / "runs" / Study(finished).runs.run[1]
+    (run / "clients.csv").unlink()
+    with pytest.raises(InputError, match=r"clients\.csv was removed"):
+        run_study(undisturbed.path, finished, workers=1)
+    assert (finished / "summary.csv").read_bytes() == undisturbed.files["summary.csv"]
+    run.rename(finished.parent / "away")
+    run_study(undisturbed.path, finished, workers=1)
+    assert contents(finished) == undisturbed.files
+
+
+def test_mending_a_policy_redoes_only_its_failed_runs(tmp_path):
+    path = write_study(tmp_path, "", sweep='selection.policy = ["random", "own.py:Own"]')
+    code = "class Own:\n  def select(self, view): return [{}]"
+    (tmp_path / "own.py").write_text(code.format("1 // (1 - view.round)"))
+    study = run_study(path, tmp_path / "out", workers=1)
+    assert study.runs.status.tolist() == ["complete", "failed"]
+    baseline = study.run(study.runs.run[0]).manifest
+    (tmp_path / "own.py").write_text(code.format(5))
+    study = run_study(path, tmp_path / "out", workers=1)
+    assert study.run(study.runs.run[0]).manifest == baseline
+    assert study.run(study.runs.run[1]).clients.user.tolist() == [5, 5, 5]
