@@ -11,10 +11,8 @@ from itertools import product
 import numpy as np
 
 from fl.data.catalog import Shape
+from fl.training.fast.group_norm import NormRelu
 from fl.training.fast.network import Layer, Network, Parameter, Product, accumulate, buffer
-
-GROUPS = 2
-EPSILON = 1e-5
 
 #: A row of an activation, and some of its columns.
 Run = tuple[int, slice]
@@ -66,52 +64,6 @@ class PatchConv:
 
     def backward(self) -> None:
         (self._x.mT @ self._y).sum(axis=0, out=self._gradient)
-
-
-class NormRelu:
-    """The bias of the convolution before it, GroupNorm and ReLU."""
-
-    def __init__(self, bias: Parameter, gain: Parameter, shift: Parameter, x: np.ndarray) -> None:
-        rows, columns, images, channels = x.shape
-        self._bias, self._gain, self._shift = bias, gain, shift
-        self.output = buffer(*x.shape)
-        self._x, self._y = (array.reshape(-1, images, channels) for array in (x, self.output))
-        self._active = np.zeros(self._x.shape, bool)
-        self._zeros = buffer(images, channels)
-        self._positions = rows * columns
-        self._ones = np.ones(self._positions, np.float32)
-        group = np.arange(channels) // (channels // GROUPS)
-        same_group = (group[:, None] == group).astype(np.float32)
-        # Turns sums over the positions into the mean of each channel's group.
-        self._group_mean = same_group / (same_group.sum(axis=0) * self._positions)
-
-    def forward(self) -> None:
-        x, y, bias = self._x, self._y, self._bias.value
-        x += bias - (self._total(x) + self._positions * bias) @ self._group_mean
-        self._variance = np.einsum("pic,pic->ic", x, x) @ self._group_mean + EPSILON
-        self._std = np.sqrt(self._variance)
-        self._scale = self._gain.value / self._std
-        np.multiply(x, self._scale, out=y)
-        y += self._zeros + self._shift.value
-        np.maximum(y, self._zeros, out=y)
-        np.greater(y, 0, out=self._active)
-
-    def backward(self) -> None:
-        """With x centred and u = scale dy, dx = u - mean(u) - x mean(u x) / variance."""
-        x, dy = self._x, self._y
-        dy *= self._active
-        plain, weighted = self._total(dy), np.einsum("pic,pic->ic", dy, x)
-        plain.sum(axis=0, out=self._shift.gradient)
-        (weighted / self._std).sum(axis=0, out=self._gain.gradient)
-        dy *= self._scale
-        x *= (weighted * self._scale) @ self._group_mean / self._variance
-        np.subtract(dy, x, out=x)
-        x -= (plain * self._scale) @ self._group_mean
-        self._total(x).sum(axis=0, out=self._bias.gradient)
-
-    def _total(self, array: np.ndarray) -> np.ndarray:
-        """The sum over the positions, which BLAS takes faster than `sum` does."""
-        return (self._ones @ array.reshape(self._positions, -1)).reshape(array.shape[1:])
 
 
 class StridedConv:

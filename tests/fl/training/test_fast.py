@@ -1,5 +1,9 @@
 """The hand-written networks against the torch models."""
 
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -51,3 +55,30 @@ def test_matches_autograd(model, data, sizes):
 @pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
 def test_layout_without_torch_is_that_of_the_torch_model(shape):
     assert model_layout("cnn", shape) == Autograd(TrainingSettings(), shape, 0, "cpu").layout
+
+
+@pytest.mark.parametrize("name", ["conv1.weight", "norm1.bias", "norm2.weight"])
+def test_relu_does_not_hide_a_weight_that_is_not_a_number(name):
+    shape = SHAPES["mnist"]
+    plain = Autograd(TrainingSettings(), shape, 0, "cpu")
+    tensors = plain.tensors(plain.initial_weights)
+    fast = HandWritten(TrainingSettings(), shape, tensors)
+    tensors[name].flat[0] = np.nan
+    weights = np.concatenate([tensor.ravel() for tensor in tensors.values()])
+    images = np.ones((3, 28, 28, 1), np.float32)
+    assert np.isnan(fast.logits(weights, fast.arrange(images))).all()
+
+
+def test_a_full_disk_does_not_stop_the_compiler(tmp_path):
+    script = """
+import resource
+resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))
+import numpy as np
+from fl.training.fast.group_norm import _sum_images
+total = np.zeros(2, np.float32)
+_sum_images(np.float32([1, 2, 3, 4]), total)
+print(total.tolist())
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-B", "-c", script], env=environment)
+    assert printed.strip() == b"[4.0, 6.0]"
