@@ -32,7 +32,7 @@ bench: .venv/.bench
 
 ## The figures and tables of docs/results.md. Studies that are done are not run again.
 results: .venv/.base
-	for name in paper best_case deadline proxy proxy_urban closed_forms; do \
+	for name in paper reliable best_case deadline proxy proxy_urban closed_forms; do \
 		$(BIN)/hapsfl study $$name || exit; \
 	done
 	$(BIN)/python -m experiments outputs docs/results

@@ -8,6 +8,7 @@ from scenarios.report import style
 
 PARTS = {
     "paper": trained.paper,
+    "reliable": trained.reliable,
     "deadline": trained.deadline,
     "best_case": trained.best_case,
     "proxy": proxy.publish,

@@ -1,4 +1,4 @@
-"""The studies that train. Their own reports hold the figures."""
+"""The studies that train. Their own reports hold most of the figures."""
 
 import shutil
 from pathlib import Path
@@ -7,8 +7,9 @@ import pandas as pd
 
 from experiments.tables import finished, over_seeds, save
 from scenarios import Study
+from scenarios.report import style
 
-POLICY = "selection.policy"
+POLICY, DEADLINE = "selection.policy", "round.deadline_s"
 METRICS = (
     *("final_accuracy", "final_val_loss", "final_train_loss", "rounds_to_target"),
     *("time_to_target_s", "mean_round_s", "dropout_rate", "mean_js_divergence"),
@@ -18,12 +19,30 @@ METRICS = (
 
 def paper(studies: Path, target: Path) -> None:
     figures = ("accuracy", "loss", "validation_loss", "final_accuracy", "accuracy_difference")
-    study = _copy(studies / "paper", target, *figures, "accuracy_by_time", "time_to_accuracy")
+    study = _copy(studies / "paper", target, *figures, "time_to_accuracy")
     save(over_seeds(_details(study), [POLICY]), target / "paper_details.csv")
 
 
+def reliable(studies: Path, target: Path) -> None:
+    columns = [POLICY, "seed", "final_accuracy", "time_to_target_s"]
+    save(finished(studies / "reliable").runs[columns], target / "reliable.csv")
+
+
 def deadline(studies: Path, target: Path) -> None:
-    _copy(studies / "deadline", target, "by_round_deadline_s")
+    summary = _copy(studies / "deadline", target).summary
+    figure, grid = style.panels(3, columns=3)
+    panels = (
+        ("dropout_rate", 100, "Dropouts (%)"),
+        ("mean_round_s", 1, "Mean round length (s)"),
+        ("time_to_target_s", 1, "Time to 40% accuracy (s)"),
+    )
+    for axes, (metric, scale, label) in zip(grid, panels, strict=True):
+        for policy, rows in summary[summary.metric == metric].groupby(POLICY, sort=False):
+            mean, error = scale * rows["mean"], scale * (rows.ci_high - rows["mean"])
+            axes.errorbar(rows[DEADLINE], mean, error, label=policy, **style.policy_line(policy))
+        axes.set(xlabel="Deadline (s)", ylabel=label, xticks=summary[DEADLINE].unique())
+    style.legend(figure)
+    figure.savefig(target / "deadline.png")
 
 
 def best_case(studies: Path, target: Path) -> None:
