@@ -11,7 +11,6 @@ from itertools import product
 import numpy as np
 
 from fl.data.catalog import Shape
-from fl.training.fast.group_norm import NormRelu
 from fl.training.fast.network import Layer, Network, Parameter, Product, accumulate, buffer
 
 #: A row of an activation, and some of its columns.
@@ -22,6 +21,9 @@ class Cnn(Network):
     IMAGE_AXIS = 2
 
     def __init__(self, named: dict[str, Parameter], shape: Shape, images: int) -> None:
+        # Imported here, so that other models neither load Numba nor wait for it to compile.
+        from fl.training.fast.group_norm import NormRelu
+
         def norm(number: int, conv: Layer) -> NormRelu:
             gain, shift = named[f"norm{number}.weight"], named[f"norm{number}.bias"]
             return NormRelu(named[f"conv{number}.bias"], gain, shift, conv.output)

@@ -1,7 +1,7 @@
 """GroupNorm with ReLU, as compiled loops. NumPy would need twice the passes over memory.
 
-The loops see an activation as (position, lane), where a lane is one channel of one image. They
-run along the lanes and never sum across them, so they vectorise without reordering any sum.
+The loops see an activation as (position, lane), where a lane is one channel of one image. A pass
+over it keeps a sum for each lane, and so vectorises without reordering any sum.
 """
 
 from collections.abc import Callable
