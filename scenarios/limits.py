@@ -3,8 +3,8 @@
 import numpy as np
 
 from netsim.errors import InputError
-from netsim.jumps import PERIOD_S
-from netsim.world import World
+from netsim.world.jumps import PERIOD_S
+from netsim.world.world import World
 from scenarios.schema import Scenario
 
 MAX_PACKETS = 5e10

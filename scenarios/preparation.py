@@ -8,7 +8,7 @@ from fl.data.dataset import Dataset, load_dataset
 from fl.federation import Federation
 from fl.selection.registry import needs_losses
 from netsim.errors import InputError
-from netsim.world import World
+from netsim.world.world import World
 from scenarios.inputs import input_hashes
 from scenarios.limits import check_size
 from scenarios.schema import Scenario

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from fl.settings import FederationSettings
 from netsim.settings import Settings
-from netsim.world import WorldSettings
+from netsim.world.world import WorldSettings
 from scenarios import keys
 
 

@@ -10,7 +10,7 @@ from fl.federation import Federation
 from fl.learning import Learning
 from fl.partition import Partition
 from fl.selection.selector import traffic_score
-from netsim.network import Network
+from netsim.clock.network import Network
 from scenarios import checkpoint
 from scenarios.export import Exporter
 from scenarios.folder import CHECKPOINT, MODEL

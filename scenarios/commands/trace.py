@@ -7,10 +7,10 @@ from contextlib import suppress
 from typing import Any
 
 from netsim.errors import InputError
-from netsim.notes import reported
 from netsim.traces import summary
 from netsim.traces.availability import read_availability
 from netsim.traces.links import read_link
+from netsim.traces.notes import reported
 from netsim.traces.packets import read_packets
 from netsim.traces.settings import TraceFile
 from netsim.traces.users import read_users

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from netsim import estimator
-from netsim.jumps import PERIOD_S
 from netsim.records import Bins, Packets
-from netsim.traffic import Traffic, TrafficSettings
+from netsim.world.jumps import PERIOD_S
+from netsim.world.traffic import Traffic, TrafficSettings
 
 
 class Meter:

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from netsim import Network, estimator
-from netsim.closed_form import saturated_rate
-from netsim.jumps import PERIOD_S, Jumps
-from netsim.meter import Meter
+from netsim.clock.meter import Meter
 from netsim.radio import qam
 from netsim.records import Packets
+from netsim.world.closed_form import saturated_rate
+from netsim.world.jumps import PERIOD_S, Jumps
 from tests.worlds import STEADY, constant_load, world
 
 

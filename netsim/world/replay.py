@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netsim.jumps import PERIOD_S
-from netsim.link import Link
 from netsim.randomness import stream
 from netsim.records import Packets
 from netsim.traces.records import PacketTrace
+from netsim.world.jumps import PERIOD_S
+from netsim.world.link import Link
 
 _log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import simpy
 
-from netsim.link import LinkSettings
+from netsim.world.link import LinkSettings
 
 
 class Band:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import simpy
 
-from netsim.band import Band
-from netsim.client import Client, Stage
-from netsim.jumps import PERIOD_S
-from netsim.meter import Meter
+from netsim.access.band import Band
+from netsim.clock.client import Client, Stage
+from netsim.clock.meter import Meter
 from netsim.radio.budget import decibels
 from netsim.records import Attempt, Bins, Observation, Outcome, Packets, Task
-from netsim.world import World
+from netsim.world.jumps import PERIOD_S
+from netsim.world.world import World
 
 
 class Network:

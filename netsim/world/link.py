@@ -6,14 +6,14 @@ from typing import Literal, Protocol, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from netsim.channel import Channel
-from netsim.notes import reported
 from netsim.radio import nr, qam
 from netsim.radio.budget import decibels
 from netsim.randomness import stream
 from netsim.settings import Settings
+from netsim.traces.notes import reported
 from netsim.traces.records import LinkTrace
 from netsim.traces.settings import TraceFile
+from netsim.world.channel import Channel
 
 
 class LinkSettings(Settings):

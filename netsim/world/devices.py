@@ -3,9 +3,9 @@
 import numpy as np
 from pydantic import Field
 
-from netsim.population import Population
 from netsim.radio.budget import linear
 from netsim.settings import Settings
+from netsim.world.population import Population
 
 #: A forward pass is about a third of the work of a training step.
 FORWARD_SHARE = 1 / 3

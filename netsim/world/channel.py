@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from netsim.errors import InputError
-from netsim.population import Population
 from netsim.radio import budget, geometry, tr38811
 from netsim.radio.fading import RicianFading
 from netsim.randomness import stream
 from netsim.settings import Settings
-from netsim.weather import RainSettings, Weather
+from netsim.world.population import Population
+from netsim.world.weather import RainSettings, Weather
 
 
 class ChannelSettings(Settings):

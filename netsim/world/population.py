@@ -10,9 +10,9 @@ import scipy
 from pydantic import Field, model_validator
 
 from netsim.errors import InputError
-from netsim.notes import reported
 from netsim.randomness import stream
 from netsim.settings import Settings
+from netsim.traces.notes import reported
 from netsim.traces.settings import TraceFile
 
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
-from netsim.band import Band
-from netsim.devices import FORWARD_SHARE
+from netsim.access.band import Band
+from netsim.clock.upload import Upload
 from netsim.randomness import stream
 from netsim.records import Attempt, Outcome, Packets, Task
-from netsim.upload import Upload
-from netsim.world import World
+from netsim.world.devices import FORWARD_SHARE
+from netsim.world.world import World
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ import numpy as np
 import scipy
 from pydantic import Field
 
-from netsim.jumps import on_and_off
-from netsim.population import Population
 from netsim.radio.rain import slant_attenuation_db
 from netsim.randomness import stream
 from netsim.settings import Settings
+from netsim.world.jumps import on_and_off
+from netsim.world.population import Population
 
 
 class RainSettings(Settings):

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from netsim.link import LinkSettings
-from netsim.population import Population
 from netsim.radio.budget import linear
 from netsim.radio.qam import bit_error_rate
-from netsim.traffic import TrafficSettings
+from netsim.world.link import LinkSettings
+from netsim.world.population import Population
+from netsim.world.traffic import TrafficSettings
 
 
 def saturated_rate(

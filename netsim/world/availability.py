@@ -9,14 +9,14 @@ from typing import Protocol, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from netsim.jumps import PERIOD_S, on_and_off
-from netsim.notes import reported
 from netsim.randomness import stream
 from netsim.records import Packets
 from netsim.settings import Settings
+from netsim.traces.notes import reported
 from netsim.traces.records import AvailabilityTrace
 from netsim.traces.settings import TraceFile
-from netsim.traffic import Traffic
+from netsim.world.jumps import PERIOD_S, on_and_off
+from netsim.world.traffic import Traffic
 
 _log = logging.getLogger(__name__)
 

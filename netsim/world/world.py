@@ -5,20 +5,25 @@ from typing import Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from netsim import closed_form
-from netsim.availability import AlwaysOnline, AvailabilitySettings, WhileOnline, make_availability
-from netsim.channel import Channel, ChannelSettings
-from netsim.devices import Devices, DeviceSettings
-from netsim.jumps import PERIOD_S
-from netsim.link import LinkSettings, make_link
-from netsim.notes import reported
-from netsim.population import UserSettings, draw_population
 from netsim.radio.budget import linear
 from netsim.radio.geometry import horizon_m
-from netsim.replay import ReplayedTraffic
 from netsim.settings import Settings
-from netsim.traffic import CoxTraffic, Traffic, TrafficSettings
-from netsim.weather import RainSettings
+from netsim.traces.notes import reported
+from netsim.world import closed_form
+from netsim.world.availability import (
+    AlwaysOnline,
+    AvailabilitySettings,
+    WhileOnline,
+    make_availability,
+)
+from netsim.world.channel import Channel, ChannelSettings
+from netsim.world.devices import Devices, DeviceSettings
+from netsim.world.jumps import PERIOD_S
+from netsim.world.link import LinkSettings, make_link
+from netsim.world.population import UserSettings, draw_population
+from netsim.world.replay import ReplayedTraffic
+from netsim.world.traffic import CoxTraffic, Traffic, TrafficSettings
+from netsim.world.weather import RainSettings
 
 #: Bins of all users that the meter may hold at once, and load changes in one period.
 MAX_BINS = 400_000_000

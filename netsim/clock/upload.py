@@ -9,9 +9,9 @@ from collections.abc import Callable, Generator
 import numpy as np
 import simpy
 
-from netsim.band import Band
+from netsim.access.band import Band
 from netsim.records import Outcome, Packets
-from netsim.world import World
+from netsim.world.world import World
 
 _SLOTS_PER_STRETCH = 256
 #: A stalled link still moves this fast, which keeps the time of every bit finite.

@@ -8,13 +8,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from netsim.estimator import whole_bins
-from netsim.jumps import Jumps
-from netsim.link import Link
-from netsim.population import Population
 from netsim.randomness import stream
 from netsim.records import Packets
 from netsim.settings import Settings
 from netsim.traces.settings import TraceFile
+from netsim.world.jumps import Jumps
+from netsim.world.link import Link
+from netsim.world.population import Population
 
 #: Packets drawn at a time: enough to hide NumPy's overhead, few enough to stay in the CPU's cache.
 BATCH = 2**14

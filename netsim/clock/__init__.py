@@ -1,0 +1,1 @@
+"""The SimPy simulation: the network, its clients and the HAPS's meter."""

@@ -1,0 +1,1 @@
+"""What the seed alone fixes: users, channel, weather, traffic and availability."""
