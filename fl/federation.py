@@ -5,14 +5,14 @@ from typing import Self
 
 import numpy as np
 
-from fl.compression import Codec
+from fl.aggregation.compression import Codec
+from fl.aggregation.server import Server
 from fl.data.dataset import Dataset, shape_of
-from fl.engine import Engine
-from fl.learning import Learning, NoLearning, split_held_out
-from fl.partition import Partition, draw_partition, samples_per_user
-from fl.rounds import Network
-from fl.server import Server
-from fl.settings import FederationSettings
+from fl.data.partition import Partition, draw_partition, samples_per_user
+from fl.rounds.engine import Engine
+from fl.rounds.learning import Learning, NoLearning, split_held_out
+from fl.rounds.schedule import Network
+from fl.rounds.settings import FederationSettings
 from fl.training.models import model_layout
 from netsim.errors import InputError
 

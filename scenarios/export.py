@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fl.partition import Partition
-from fl.records import Contribution, RoundRecord
+from fl.data.partition import Partition
+from fl.rounds.records import Contribution, RoundRecord
 from netsim.records import Attempt, Bins, Packets
 from scenarios.schema import ExportSettings
 from scenarios.tables import Columns, GrowingTable

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 
-from fl.plugins import is_reference
+from fl.parts.plugins import is_reference
 from scenarios.schema import Scenario
 
 log = logging.getLogger(__name__)

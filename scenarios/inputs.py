@@ -4,7 +4,7 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
-from fl.plugins import is_reference
+from fl.parts.plugins import is_reference
 from netsim.errors import InputError
 from scenarios.keys import CODE_KEYS
 from scenarios.schema import Labels, Scenario

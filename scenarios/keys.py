@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from fl.plugins import is_reference
+from fl.parts.plugins import is_reference
 from netsim.errors import InputError
 from netsim.settings import Settings, choices
 

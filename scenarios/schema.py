@@ -6,7 +6,7 @@ from typing import Any, Self
 import tomli_w
 from pydantic import Field, model_validator
 
-from fl.settings import FederationSettings
+from fl.rounds.settings import FederationSettings
 from netsim.settings import Settings
 from netsim.world.world import WorldSettings
 from scenarios import keys

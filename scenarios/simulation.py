@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import safetensors.numpy
 
+from fl.data.partition import Partition
 from fl.federation import Federation
-from fl.learning import Learning
-from fl.partition import Partition
+from fl.rounds.learning import Learning
 from fl.selection.selector import traffic_score
 from netsim.clock.network import Network
 from scenarios import checkpoint

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fl.plugins import load_object
+from fl.parts.plugins import load_object
 from fl.selection.policy import Choice, Feedback, Policy, View
 from netsim.errors import InputError
 

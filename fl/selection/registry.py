@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from fl.plugins import is_reference
+from fl.parts.plugins import is_reference
 from fl.selection.attributes import Normalisation
 from fl.selection.composite import FIXED_WEIGHTS, Composite, CompositeSettings, Proposed
 from fl.selection.custom import Custom

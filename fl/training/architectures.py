@@ -8,7 +8,7 @@ import torch
 from torch import nn
 
 from fl.data.catalog import Shape
-from fl.plugins import load_object
+from fl.parts.plugins import load_object
 from netsim.errors import InputError
 from netsim.randomness import stream
 

@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from fl.compression import Codec
-from fl.engine import Engine
-from fl.learning import Learning
-from fl.partition import Partition
-from fl.server import Server
-from fl.settings import FederationSettings
+from fl.aggregation.compression import Codec
+from fl.aggregation.server import Server
+from fl.data.partition import Partition
+from fl.rounds.engine import Engine
+from fl.rounds.learning import Learning
+from fl.rounds.settings import FederationSettings
 from fl.training.records import Evaluation, Layout, Update
 from netsim import Network
 from scenarios import keys

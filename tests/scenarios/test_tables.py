@@ -8,7 +8,7 @@ import torch
 
 import scenarios
 from fl.data.dataset import load_dataset
-from fl.learning import split_held_out
+from fl.rounds.learning import split_held_out
 from fl.training.architectures import build_model
 from scenarios.metrics import jain_fairness, run_metrics, time_to_accuracy
 from tests.scenarios.small import NO_TRAINING, contents, run

@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from fl.deadline import Deadline, DeadlineSettings
+from fl.rounds.deadline import Deadline, DeadlineSettings
 from netsim import Attempt, Outcome
 
 

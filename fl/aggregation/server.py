@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from fl.state import Stateful
+from fl.parts.state import Stateful
 from fl.training.records import Layout
 from netsim.settings import Settings
 

@@ -4,9 +4,9 @@ import scipy
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fl.data.partition import Partition, draw_partition, samples_per_user
 from fl.data.settings import DataSettings
-from fl.learning import split_held_out
-from fl.partition import Partition, draw_partition, samples_per_user
+from fl.rounds.learning import split_held_out
 from netsim import InputError
 
 CIFAR = (5000,) * 10

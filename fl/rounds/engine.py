@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from fl.deadline import Deadline
-from fl.learning import NoLearning
-from fl.partition import Partition
-from fl.records import Contribution, RoundRecord, Scores
-from fl.rounds import Network, make_schedule
+from fl.data.partition import Partition
+from fl.parts.state import Stateful
+from fl.rounds.deadline import Deadline
+from fl.rounds.learning import NoLearning
+from fl.rounds.records import Contribution, RoundRecord, Scores
+from fl.rounds.schedule import Network, make_schedule
+from fl.rounds.settings import FederationSettings
 from fl.selection.policy import Feedback, View
 from fl.selection.registry import Truth, make_policy
 from fl.selection.selector import Selector, with_probe_losses
-from fl.settings import FederationSettings
-from fl.state import Stateful
 from netsim.errors import InputError
 from netsim.records import Attempt, Outcome, Task
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fl.compression import Codec, CompressionSettings
+from fl.aggregation.compression import Codec, CompressionSettings
 from fl.federation import Federation
 from fl.training.records import Layout
 from tests.fl.toys import settings

@@ -4,11 +4,11 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from fl.compression import CompressionSettings
+from fl.aggregation.compression import CompressionSettings
+from fl.aggregation.server import ServerSettings
 from fl.data.settings import DataSettings
-from fl.rounds import RoundSettings
+from fl.rounds.schedule import RoundSettings
 from fl.selection.registry import SelectionSettings
-from fl.server import ServerSettings
 from fl.training.settings import TrainingSettings
 from netsim.settings import Settings
 

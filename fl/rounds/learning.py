@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fl.compression import Codec
-from fl.records import Contribution, Scores
+from fl.aggregation.compression import Codec
+from fl.aggregation.server import Average, Server
+from fl.parts.state import Stateful
+from fl.rounds.records import Contribution, Scores
 from fl.selection.attributes import loss_reduction
-from fl.server import Average, Server
-from fl.state import Stateful
 from fl.training.records import Job, Update
 from netsim.randomness import stream
 from netsim.records import Attempt, Outcome

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fl.server import Average, Server, ServerSettings
+from fl.aggregation.server import Average, Server, ServerSettings
 from fl.training.records import Layout
 
 #: One trainable parameter and one buffer.

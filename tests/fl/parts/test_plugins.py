@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from fl.plugins import load_object
+from fl.parts.plugins import load_object
 from netsim.errors import InputError
 
 

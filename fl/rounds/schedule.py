@@ -7,7 +7,7 @@ from typing import Any, Literal, Protocol, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from fl.deadline import DeadlineSettings
+from fl.rounds.deadline import DeadlineSettings
 from netsim.records import Attempt, Observation, Outcome, Task
 
 

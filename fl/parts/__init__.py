@@ -1,0 +1,1 @@
+"""What all replaceable parts share: how they are loaded and saved."""

@@ -1,0 +1,1 @@
+"""The round engine, with the rules of a round and its records."""
