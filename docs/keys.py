@@ -8,7 +8,7 @@ from pydantic.fields import FieldInfo
 
 from netsim.settings import choices
 from scenarios import Scenario, load
-from scenarios.keys import fields
+from scenarios.config.keys import fields
 
 PAGE = Path(__file__).with_name("scenarios.md")
 MARK = "<!-- python docs/keys.py writes all below this line. -->\n"

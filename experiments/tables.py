@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from scenarios import Study
-from scenarios.studies.statistics import mean_interval
+from scenarios.results.statistics import mean_interval
 
 
 def finished(folder: Path) -> Study:

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from netsim.errors import InputError, RunError
-    from scenarios.loading import load
-    from scenarios.results import Run
-    from scenarios.runner import run
-    from scenarios.schema import Scenario
-    from scenarios.studies.results import Study
+    from scenarios.config.loading import load
+    from scenarios.config.schema import Scenario
+    from scenarios.results.run import Run
+    from scenarios.results.study import Study
+    from scenarios.runs.runner import run
     from scenarios.studies.runner import run_study
 
 __all__ = ["InputError", "Run", "RunError", "Scenario", "Study", "load", "run", "run_study"]
@@ -23,11 +23,11 @@ __all__ = ["InputError", "Run", "RunError", "Scenario", "Study", "load", "run", 
 _HOMES = {
     "InputError": "netsim.errors",
     "RunError": "netsim.errors",
-    "Run": "scenarios.results",
-    "Scenario": "scenarios.schema",
-    "Study": "scenarios.studies.results",
-    "load": "scenarios.loading",
-    "run": "scenarios.runner",
+    "Run": "scenarios.results.run",
+    "Scenario": "scenarios.config.schema",
+    "Study": "scenarios.results.study",
+    "load": "scenarios.config.loading",
+    "run": "scenarios.runs.runner",
     "run_study": "scenarios.studies.runner",
 }
 

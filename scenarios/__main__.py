@@ -1,6 +1,6 @@
 """`python -m scenarios` is the `hapsfl` command."""
 
-from scenarios.cli import main
+from hapsfl.cli.app import main
 
 if __name__ == "__main__":
     main()

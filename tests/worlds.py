@@ -1,7 +1,7 @@
 """Small worlds for tests."""
 
 from netsim import Network, Task, World, WorldSettings
-from scenarios import keys
+from scenarios.config import keys
 
 #: Users at the nadir with no fading, traffic or jitter, whose timings can be worked by hand.
 STEADY = {

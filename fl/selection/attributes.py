@@ -7,6 +7,7 @@ import scipy
 
 Normalisation = Literal["minmax", "rank"]
 
+ATTRIBUTES = ("traffic", "channel", "compute", "learning")
 #: Where the learning score starts.
 FIRST_LEARNING_SCORE = 0.5
 

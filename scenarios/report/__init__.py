@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from netsim.errors import InputError
-from scenarios import storage
 from scenarios.report import style
 from scenarios.report.publish import publish
 from scenarios.report.run.contents import run_page
 from scenarios.report.study.contents import study_page
-from scenarios.results import Run
-from scenarios.seals import require_intact
-from scenarios.studies.results import Study
+from scenarios.results import storage
+from scenarios.results.run import Run
+from scenarios.results.seals import require_intact
+from scenarios.results.study import Study
 
 
 def write_report(folder: str | Path) -> Path:

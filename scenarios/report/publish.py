@@ -9,9 +9,9 @@ import jinja2
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from scenarios import storage
 from scenarios.report import style
 from scenarios.report.page import Page
+from scenarios.results import storage
 
 FIGURES, REPORT = "figures", "report.html"
 

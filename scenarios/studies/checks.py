@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from netsim.errors import InputError
-from scenarios import folder as run_folder
-from scenarios.idle_keys import warn_of_idle_keys
-from scenarios.keys import CODE_KEYS
-from scenarios.preparation import Prepared, Progress, prepare
+from scenarios.config.idle_keys import warn_of_idle_keys
+from scenarios.config.keys import CODE_KEYS
+from scenarios.runs import folder as run_folder
+from scenarios.runs.preparation import Prepared, Progress, prepare
 from scenarios.studies.folder import RUNS
 from scenarios.studies.job import Job
 from scenarios.studies.plan import Plan, PlannedRun

@@ -6,13 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from scenarios.metrics import run_metrics
-from scenarios.results import Run
-from scenarios.storage import write_atomically
+from scenarios.results.metrics import run_metrics
+from scenarios.results.run import Run
+from scenarios.results.storage import write_atomically
+from scenarios.results.summary import summarise
+from scenarios.results.tables import csv_bytes
 from scenarios.studies.folder import RUNS, RUNS_TABLE, SUMMARY_TABLE
 from scenarios.studies.plan import Plan, PlannedRun
-from scenarios.studies.summary import summarise
-from scenarios.tables import csv_bytes
 
 
 def write_tables(folder: Path, plan: Plan, failed: Container[str]) -> None:

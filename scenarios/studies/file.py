@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from netsim.errors import InputError
-from scenarios import keys
-from scenarios.files import SCENARIO_PRESETS, find, read_toml
-from scenarios.loading import read_values
-from scenarios.schema import Scenario
+from scenarios.config import keys
+from scenarios.config.files import SCENARIO_PRESETS, find, read_toml
+from scenarios.config.loading import read_values
+from scenarios.config.schema import Scenario
 from scenarios.studies.schema import StudySettings, Values
 
 _TABLES = ("scenario", "set", "sweep", "baseline")

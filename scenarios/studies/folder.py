@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from netsim.errors import InputError
-from scenarios import storage
-from scenarios.folder import REPORT
+from scenarios.results import storage
+from scenarios.runs.folder import REPORT
 from scenarios.studies.plan import Plan, load_study
 from scenarios.studies.sweep import spelled
 

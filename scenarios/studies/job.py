@@ -11,11 +11,11 @@ from pathlib import Path
 
 from fl.data.dataset import load_dataset
 from netsim.errors import InputError, RunError
-from scenarios import idle_keys
-from scenarios.inputs import input_hashes
-from scenarios.runner import run
-from scenarios.schema import Scenario
-from scenarios.storage import read_manifest
+from scenarios.config import idle_keys
+from scenarios.config.schema import Scenario
+from scenarios.results.storage import read_manifest
+from scenarios.runs.inputs import input_hashes
+from scenarios.runs.runner import run
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,10 @@ from typing import Any
 import tomli_w
 
 from netsim.errors import InputError
-from scenarios import keys
-from scenarios.files import STUDY_PRESETS, find
-from scenarios.inputs import deciding_values
-from scenarios.schema import Scenario
+from scenarios.config import keys
+from scenarios.config.files import STUDY_PRESETS, find
+from scenarios.config.schema import Scenario
+from scenarios.runs.inputs import deciding_values
 from scenarios.studies.file import Written, read_study
 from scenarios.studies.schema import StudySettings, Values
 from scenarios.studies.sweep import Group, Label, Sweep, require_distinct, spelled

@@ -7,17 +7,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from netsim.errors import InputError
-from scenarios import storage
-from scenarios.preparation import Progress
-from scenarios.runner import worker_count
-from scenarios.seals import seal
+from scenarios.results import storage
+from scenarios.results.seals import seal
+from scenarios.results.study import Study
+from scenarios.runs.preparation import Progress
+from scenarios.runs.runner import worker_count
 from scenarios.studies import folder as study_folder
 from scenarios.studies import local
 from scenarios.studies.checks import check
 from scenarios.studies.export import write_tables
 from scenarios.studies.job import Job
 from scenarios.studies.plan import Plan, load_study
-from scenarios.studies.results import Study
 from scenarios.studies.tally import Tally
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from netsim.errors import InputError
-from scenarios import storage
-from scenarios.folder import SCENARIO, finish
-from scenarios.inputs import input_files
+from scenarios.results import storage
+from scenarios.runs.folder import SCENARIO, finish
+from scenarios.runs.inputs import input_files
 from scenarios.studies.folder import clear_run
 from scenarios.studies.job import Job, run_job
 

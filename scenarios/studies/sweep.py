@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from netsim.errors import InputError
-from scenarios import keys
-from scenarios.schema import Scenario
-from scenarios.storage import safe_name
+from scenarios.config import keys
+from scenarios.config.schema import Scenario
+from scenarios.results.storage import safe_name
 from scenarios.studies.schema import Values
 
 #: How a swept value appears in tables and figures. The labels of one key are of one type.

@@ -2,7 +2,7 @@
 
 import logging
 
-from scenarios.preparation import Progress
+from scenarios.runs.preparation import Progress
 from scenarios.studies.job import Ending, Job
 
 _log = logging.getLogger(__name__)

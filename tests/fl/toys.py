@@ -13,7 +13,7 @@ from fl.rounds.learning import Learning
 from fl.rounds.settings import FederationSettings
 from fl.training.records import Evaluation, Layout, Update
 from netsim import Network
-from scenarios import keys
+from scenarios.config import keys
 from tests.worlds import STEADY, world
 
 #: Links of 10 bits a hertz. A task takes 0.1 s down, 1 ms a sample and epoch, and 0.1 s up.

@@ -2,7 +2,6 @@
 
 import math
 
-from scenarios.metrics import run_metrics
 from scenarios.report.page import (
     Page,
     Section,
@@ -16,7 +15,8 @@ from scenarios.report.run import costs, dropouts, learning, reading, traffic
 from scenarios.report.run.footprint import footprint
 from scenarios.report.run.timeline import timeline
 from scenarios.report.words import METRICS, ORACLE, number, policy_label, spell_value
-from scenarios.results import Run
+from scenarios.results.metrics import run_metrics
+from scenarios.results.run import Run
 
 _HEADLINES = ("rounds", "duration_s", "final_accuracy", "dropout_rate", "latency_p50_s")
 

@@ -10,7 +10,7 @@ from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.blocks import Blocks
 from scenarios.report.run.reading import energy_spent, spread
-from scenarios.results import Run
+from scenarios.results.run import Run
 
 
 def latency(run: Run, tasks: pd.DataFrame) -> Chart | None:

@@ -11,7 +11,7 @@ from scenarios.report.run.blocks import Blocks
 from scenarios.report.run.footprint import map_of
 from scenarios.report.run.reading import spread, thinning_note
 from scenarios.report.words import CAUSE_NAMES
-from scenarios.results import Run
+from scenarios.results.run import Run
 
 
 def dropouts(run: Run, tasks: pd.DataFrame) -> Chart | None:

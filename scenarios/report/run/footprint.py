@@ -10,7 +10,7 @@ from matplotlib.collections import PathCollection
 from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.reading import spread, thinning_note
-from scenarios.results import Run
+from scenarios.results.run import Run
 
 
 def footprint(run: Run, tasks: pd.DataFrame) -> Chart:

@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from scenarios.export import ATTRIBUTES
+from fl.selection.attributes import ATTRIBUTES
 from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.blocks import Blocks
-from scenarios.results import Run
+from scenarios.results.run import Run
 
 _ATTRIBUTE_FILLS = (style.GREEN, style.SKY, style.INDIGO, style.ORANGE)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.records import Outcome
-from scenarios.results import Run
+from scenarios.results.run import Run
 
 #: A figure shows at most this many points of a kind.
 MAX_POINTS = 2000

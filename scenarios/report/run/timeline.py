@@ -9,7 +9,7 @@ from netsim.records import Outcome
 from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.reading import spread, tasks_begun_in, thinning_note
-from scenarios.results import Run
+from scenarios.results.run import Run
 
 _MAX_ROWS = 100
 #: A deadline this many times later than the last task's end would squeeze the bars out of sight.

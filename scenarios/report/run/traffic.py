@@ -10,8 +10,8 @@ from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.reading import spread, thinning_note, warm_up_trace
 from scenarios.report.words import number
-from scenarios.results import Run
-from scenarios.tables import as_text
+from scenarios.results.run import Run
+from scenarios.results.tables import as_text
 
 _DOTS: dict[str, Any] = {"s": 7, "color": style.BLUE, "alpha": 0.6, "linewidths": 0}
 

@@ -12,7 +12,7 @@ from scenarios.report.page import (
 from scenarios.report.study import curves, rankings, sweeps, tables
 from scenarios.report.study.groups import Groups
 from scenarios.report.words import ORACLE, without_folders
-from scenarios.studies.results import Study
+from scenarios.results.study import Study
 
 
 def study_page(study: Study) -> Page:

@@ -10,7 +10,7 @@ from scenarios.report.page import Chart
 from scenarios.report.run.reading import spread
 from scenarios.report.study.grid import Grid
 from scenarios.report.study.groups import Groups
-from scenarios.studies.statistics import mean_interval
+from scenarios.results.statistics import mean_interval
 
 _LABELS = {
     "test_accuracy": "Test accuracy (%)",

@@ -12,7 +12,7 @@ import pandas as pd
 
 from scenarios.report import style
 from scenarios.report.words import policy_label, spell_value
-from scenarios.studies.results import Study
+from scenarios.results.study import Study
 
 POLICY = "selection.policy"
 

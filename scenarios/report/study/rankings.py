@@ -9,7 +9,7 @@ from scenarios.report.study.grid import Grid
 from scenarios.report.study.groups import Groups
 from scenarios.report.study.marks import HOLLOW, mean_mark, possible
 from scenarios.report.words import CAUSE_NAMES, METRICS
-from scenarios.studies.summary import FULL_LENGTH
+from scenarios.results.summary import FULL_LENGTH
 
 
 def final_accuracy(groups: Groups) -> Chart:

@@ -13,7 +13,7 @@ from scenarios.report.study.grid import list_down
 from scenarios.report.study.groups import POLICY, Groups, Where
 from scenarios.report.study.marks import HOLLOW, mean_mark, possible
 from scenarios.report.words import METRICS, key_label
-from scenarios.storage import safe_name
+from scenarios.results.storage import safe_name
 
 _SHOWN = (
     *("final_accuracy", "final_val_loss", "time_to_target_s"),

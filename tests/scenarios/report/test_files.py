@@ -9,9 +9,9 @@ import pytest
 
 import scenarios
 from netsim.errors import InputError
-from scenarios import storage
 from scenarios.report import write_report
 from scenarios.report.run.contents import run_page
+from scenarios.results import storage
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 

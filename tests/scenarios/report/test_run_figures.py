@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from scenarios.metrics import run_metrics
 from scenarios.report.run import reading
 from scenarios.report.run.blocks import Blocks
 from scenarios.report.run.contents import run_page
 from scenarios.report.words import CAUSE_NAMES
+from scenarios.results.metrics import run_metrics
 
 STORM = {
     "users.count": 40,

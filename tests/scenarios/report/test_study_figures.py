@@ -8,16 +8,16 @@ import pytest
 import tomli_w
 from numpy.testing import assert_allclose, assert_array_equal
 
-from scenarios import storage
 from scenarios.report import style, write_report
 from scenarios.report.study import curves
 from scenarios.report.study.contents import study_page
 from scenarios.report.words import METRICS, plus_minus
-from scenarios.seals import seal
-from scenarios.storage import write_manifest
-from scenarios.studies.results import Study
+from scenarios.results import storage
+from scenarios.results.seals import seal
+from scenarios.results.storage import write_manifest
+from scenarios.results.study import Study
+from scenarios.results.summary import summarise
 from scenarios.studies.runner import run_study
-from scenarios.studies.summary import summarise
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 

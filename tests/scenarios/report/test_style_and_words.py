@@ -3,8 +3,8 @@ import math
 import pytest
 
 from fl.selection.registry import POLICIES
-from scenarios.metrics import CAUSES
 from scenarios.report import style, words
+from scenarios.results.metrics import CAUSES
 
 
 @pytest.mark.parametrize("feature", ["color", "marker"])

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from netsim.errors import InputError
-from scenarios.storage import safe_name
+from scenarios.results.storage import safe_name
 from scenarios.studies.plan import load_study
 from tests.scenarios.studies.tiny import write_study
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from netsim.errors import InputError, RunError
-from scenarios.studies.results import Study
+from scenarios.results.study import Study
 from scenarios.studies.runner import run_study
 from tests.scenarios.small import contents
 from tests.scenarios.studies.tiny import has_ended, processes_in_round_one, wait_until

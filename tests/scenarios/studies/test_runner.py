@@ -2,12 +2,12 @@ import csv
 
 import pytest
 
+from hapsfl.cli.study import run_and_summarise
 from netsim.errors import InputError, RunError
-from scenarios.commands.study import run_and_summarise
-from scenarios.metrics import run_metrics
-from scenarios.runner import run
+from scenarios.results.metrics import run_metrics
+from scenarios.results.study import Study
+from scenarios.runs.runner import run
 from scenarios.studies.plan import load_study
-from scenarios.studies.results import Study
 from scenarios.studies.runner import run_study
 from tests.scenarios.small import contents
 from tests.scenarios.studies.tiny import has_ended, processes_in_round_one, write_study

@@ -5,8 +5,8 @@ from math import inf, nan
 import pandas as pd
 import pytest
 
-from scenarios.studies.statistics import mean_interval
-from scenarios.studies.summary import summarise
+from scenarios.results.statistics import mean_interval
+from scenarios.results.summary import summarise
 
 MEAN = ["n", "mean", "ci_low", "ci_high"]
 DIFFERENCE = ["pairs", "difference", "difference_ci_low", "difference_ci_high"]

@@ -1,0 +1,1 @@
+"""What a scenario is: its keys, its files and its limits."""

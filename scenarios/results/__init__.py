@@ -1,0 +1,1 @@
+"""Stored runs and studies: writing them safely, reading them and summing them up."""

@@ -1,0 +1,1 @@
+"""Running one scenario, from its inputs to its folder."""

@@ -1,0 +1,91 @@
+"""Plain Python data in one safetensors file: arrays as tensors, and the rest as JSON. No pickle."""
+
+import json
+from collections import Counter, OrderedDict, defaultdict, deque
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+
+from netsim.errors import InputError
+from netsim.records import Outcome
+from scenarios.results.storage import FORMAT_VERSION, require_known_format, write_atomically
+
+_SEQUENCES: dict[str, type] = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
+_MAPPINGS: dict[str, type] = {kind.__name__: kind for kind in (dict, Counter, OrderedDict)}
+_FACTORIES: dict[str, type] = {kind.__name__: kind for kind in (int, float, list, dict, set)}
+
+
+def save(path: Path, state: dict[str, Any]) -> None:
+    """Replace the checkpoint at `path`, atomically."""
+    tensors: dict[str, np.ndarray] = {}
+    tree = json.dumps(_encode(state, tensors, "state")).encode()
+    tensors["tree"] = np.frombuffer(tree, np.uint8)
+    write_atomically(path, safetensors.numpy.save(tensors, {"format_version": str(FORMAT_VERSION)}))
+
+
+def load(path: Path) -> dict[str, Any]:
+    """What `save` was given."""
+    try:
+        with safetensors.safe_open(path, "numpy") as file:
+            require_known_format(int(file.metadata()["format_version"]), path)
+            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        return _decode(json.loads(tensors["tree"].tobytes()), tensors)
+    except InputError:
+        raise
+    except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged ({error}); --force starts the run again") from None
+
+
+def _encode(value: Any, tensors: dict[str, np.ndarray], name: str) -> Any:
+    """A JSON scalar, or a list of the value's kind and its content."""
+    kind = type(value)
+    if value is None or kind in (bool, int, float, str):
+        return value
+    if kind is Outcome:
+        return ["outcome", value.value]
+    if (kind is np.ndarray or isinstance(value, np.generic)) and value.dtype.kind in "biuf":
+        tensors[key := str(len(tensors))] = np.array(value, order="C")
+        return ["array" if kind is np.ndarray else "scalar", key]
+    if kind is np.random.Generator and type(value.bit_generator) is np.random.PCG64:
+        return ["generator", value.bit_generator.state]
+    if kind in _SEQUENCES.values() or kind is deque:
+        items = [_encode(item, tensors, name) for item in value]
+        return [kind.__name__, items, getattr(value, "maxlen", None)]
+    factory = value.default_factory if kind is defaultdict else None
+    if kind in _MAPPINGS.values() or factory in _FACTORIES.values():
+        items = [
+            [_encode(key, tensors, name), _encode(item, tensors, f"{name}.{key}")]
+            for key, item in value.items()
+        ]
+        return [kind.__name__, items, factory and factory.__name__]
+    raise InputError(
+        f"selection.policy: a checkpoint cannot hold {name.partition('policy.')[2] or name}, which "
+        f"is a {kind.__name__}. Keep numbers, text, NumPy arrays and containers of them, or give "
+        "the class state() and restore(state) methods"
+    )
+
+
+def _decode(node: Any, tensors: dict[str, np.ndarray]) -> Any:
+    match node:
+        case ["outcome", value]:
+            return Outcome(value)
+        case ["array", key]:
+            return tensors[key]
+        case ["scalar", key]:
+            return tensors[key][()]
+        case ["generator", state]:
+            generator = np.random.default_rng(0)
+            generator.bit_generator.state = state
+            return generator
+        case ["deque", items, length]:
+            return deque((_decode(item, tensors) for item in items), length)
+        case [kind, items, _] if kind in _SEQUENCES:
+            return _SEQUENCES[kind](_decode(item, tensors) for item in items)
+        case [kind, items, factory]:
+            content = {_decode(key, tensors): _decode(item, tensors) for key, item in items}
+            return (
+                defaultdict(_FACTORIES[factory], content) if factory else _MAPPINGS[kind](content)
+            )
+    return node
