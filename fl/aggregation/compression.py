@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from fl.parts.state import Stateful
 from fl.training.records import Layout
+from netsim.parts.state import Stateful
 from netsim.settings import Settings
 
 #: 8-bit values share one float32 scale in blocks of this many.

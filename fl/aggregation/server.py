@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from fl.parts.state import Stateful
 from fl.training.records import Layout
+from netsim.parts.state import Stateful
 from netsim.settings import Settings
 
 

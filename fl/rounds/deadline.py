@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from fl.parts.state import Stateful
+from netsim.parts.state import Stateful
 from netsim.records import Attempt, Outcome
 from netsim.settings import Settings
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from fl.data.partition import Partition
-from fl.parts.state import Stateful
 from fl.rounds.deadline import Deadline
 from fl.rounds.learning import NoLearning
 from fl.rounds.records import Contribution, RoundRecord, Scores
@@ -16,6 +15,7 @@ from fl.selection.policy import Feedback, View
 from fl.selection.registry import Truth, make_policy
 from fl.selection.selector import Selector, with_probe_losses
 from netsim.errors import InputError
+from netsim.parts.state import Stateful
 from netsim.records import Attempt, Outcome, Task
 
 #: A probe's answer: one float32 and a header.

@@ -8,10 +8,10 @@ import numpy as np
 
 from fl.aggregation.compression import Codec
 from fl.aggregation.server import Average, Server
-from fl.parts.state import Stateful
 from fl.rounds.records import Contribution, Scores
 from fl.selection.attributes import loss_reduction
 from fl.training.records import Job, Update
+from netsim.parts.state import Stateful
 from netsim.randomness import stream
 from netsim.records import Attempt, Outcome
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fl.parts.plugins import load_object
 from fl.selection.policy import Choice, Feedback, Policy, View
 from netsim.errors import InputError
+from netsim.parts.plugins import load_object
 
 
 class Custom(Policy):

@@ -9,7 +9,6 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from fl.parts.plugins import is_reference
 from fl.selection.attributes import Normalisation
 from fl.selection.composite import FIXED_WEIGHTS, Composite, CompositeSettings, Proposed
 from fl.selection.custom import Custom
@@ -20,6 +19,7 @@ from fl.selection.policy import Policy
 from fl.selection.power_of_choice import PowerOfChoice, PowerOfChoiceSettings
 from fl.selection.reliable import Reliable, ReliableSettings
 from fl.selection.uniform import Uniform
+from netsim.parts.plugins import is_reference
 
 
 class SelectionSettings(CompositeSettings):

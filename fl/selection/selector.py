@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from fl.parts.state import Stateful
 from fl.selection import attributes
 from fl.selection.policy import Choice, Feedback, Policy, View
 from fl.selection.registry import SelectionSettings
+from netsim.parts.state import Stateful
 from netsim.randomness import stream
 from netsim.records import Observation, Task
 

@@ -8,8 +8,8 @@ import torch
 from torch import nn
 
 from fl.data.catalog import Shape
-from fl.parts.plugins import load_object
 from netsim.errors import InputError
+from netsim.parts.plugins import load_object
 from netsim.randomness import stream
 
 

@@ -4,7 +4,7 @@ from difflib import get_close_matches
 
 from pydantic import Field, field_validator
 
-from fl.parts.plugins import is_reference
+from netsim.parts.plugins import is_reference
 from netsim.settings import Settings
 
 BUILT_IN_MODELS = ("cnn", "lenet5", "resnet18")

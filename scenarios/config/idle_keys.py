@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Callable, Sequence
 
-from fl.parts.plugins import is_reference
+from netsim.parts.plugins import is_reference
 from scenarios.config.schema import Scenario
 
 log = logging.getLogger(__name__)

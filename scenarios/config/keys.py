@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
-from fl.parts.plugins import is_reference
 from netsim.errors import InputError
+from netsim.parts.plugins import is_reference
 from netsim.settings import Settings, choices
 
 _S = TypeVar("_S", bound=Settings)

@@ -4,8 +4,8 @@ import importlib.util
 from pathlib import Path
 from typing import Any
 
-from fl.parts.plugins import is_reference
 from netsim.errors import InputError
+from netsim.parts.plugins import is_reference
 from scenarios.config.keys import CODE_KEYS
 from scenarios.config.schema import Labels, Scenario
 from scenarios.results.seals import sha256

@@ -100,7 +100,7 @@ def test_busy_workers_end_quietly_with_their_parent(tmp_path, own, ending):
 
 def test_settings_and_the_default_layout_need_no_torch():
     code = (
-        "import sys, fl.parts.plugins, fl.training.trainer, fl.training.models as models;"
+        "import sys, netsim.parts.plugins, fl.training.trainer, fl.training.models as models;"
         "from fl.data.catalog import DataSettings, nominal;"
         "models.model_layout('cnn', nominal(DataSettings()));"
         "sys.exit('torch' in sys.modules)"

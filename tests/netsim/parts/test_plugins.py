@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from fl.parts.plugins import load_object
 from netsim.errors import InputError
+from netsim.parts.plugins import load_object
 
 
 def test_a_module():
