@@ -3,9 +3,10 @@
 NAME ?= haps_200
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST = pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
 OVERRIDES := $(foreach assignment,$(SET),--set '$(assignment)')
 
-.PHONY: scenario study test lint bench results
+.PHONY: scenario study test test-lowest lint bench results
 
 ## make scenario NAME=haps_200 [SET="round.deadline_s=6 seed=43"] [ARGS=--no-train]
 scenario: .venv/.base
@@ -17,7 +18,11 @@ study: .venv/.base
 	$(BIN)/hapsfl study '$(NAME)' $(OVERRIDES) $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
+	$(BIN)/$(PYTEST)
+
+## The tests on the lowest versions that setup.cfg allows. PYTHON must be a Python 3.11.
+test-lowest: .venv-lowest/.test
+	.venv-lowest/bin/$(PYTEST)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -47,3 +52,10 @@ $(BIN)/python:
 .venv/.dev .venv/.bench: .venv/.%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch .venv/.base $@
+
+.venv-lowest/.test: setup.cfg
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet uv
+	.venv-lowest/bin/uv pip install --quiet --python .venv-lowest --compile-bytecode \
+		--resolution lowest-direct --editable '.[test]'
+	touch $@
