@@ -17,7 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from netsim.traces.packets import read_packets
+from netsim.traces.kinds.packets import read_packets
 from netsim.traces.settings import TraceFile
 
 #: The header and the row of each form.

@@ -1,70 +1,108 @@
-"""`hapsfl trace`."""
+"""`hapsfl trace`. It imports the readers only when it runs, so that other commands stay quick."""
 
 import math
 import sys
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
-from hapsfl.cli.terminal import showing_progress
-from netsim.errors import InputError
-from netsim.traces import summary
-from netsim.traces.availability import read_availability
-from netsim.traces.links import read_link
-from netsim.traces.notes import reported
-from netsim.traces.packets import read_packets
-from netsim.traces.settings import TraceFile
-from netsim.traces.users import read_users
-from scenarios.config import keys
-from scenarios.results.tables import Columns, csv_bytes
+import typer
 
-#: The reader and the summary of each kind of file but packets.
-_OTHER_KINDS: dict[str, tuple[Callable[[TraceFile], Any], Callable[[Any], Columns]]] = {
-    "link": (read_link, summary.summarise_link),
-    "availability": (read_availability, summary.summarise_availability),
-    "users": (read_users, summary.summarise_users),
-}
+if TYPE_CHECKING:
+    from netsim.traces.settings import TraceFile
+
+Column = Annotated[str | None, typer.Option(metavar="NAME|N", help="Its name, or number from 1.")]
+Degrees = Annotated[float | None, typer.Option(help="Of x = y = 0, for places in degrees.")]
+
 #: A larger file that is not packets is not read again to see what else it may be.
 _LARGEST_RETRIED_BYTES = 20_000_000
 
 
-def print_summary(options: dict[str, Any], kind: str, bin_s: float, window_s: float | None) -> None:
-    """`options` are the keys of a `TraceFile`, as typed."""
-    kind = kind.lower()
-    if kind not in ("packets", *_OTHER_KINDS):
-        raise InputError(f"--kind should be packets, {', '.join(_OTHER_KINDS)}; not {kind}")
+def trace(
+    file: Annotated[Path, typer.Argument(help="A capture, or a table.")],
+    kind: Annotated[str, typer.Option(help="packets, link, availability or users.")] = "packets",
+    bin_s: Annotated[float, typer.Option(help="Length of the bins that are counted.")] = 0.25,
+    window_s: Annotated[float | None, typer.Option(help="Use only the last seconds.")] = None,
+    time_column: Column = None,
+    size_column: Column = None,
+    source_column: Column = None,
+    rate_column: Column = None,
+    start_column: Column = None,
+    end_column: Column = None,
+    time_unit: Annotated[str | None, typer.Option(help="s, ms, us, ns, min, h or d.")] = None,
+    size_unit: Annotated[str | None, typer.Option(help="bytes, bits, kbytes or kbits.")] = None,
+    rate_unit: Annotated[str | None, typer.Option(help="Such as Mbit/s or byte/s.")] = None,
+    separator: Annotated[str | None, typer.Option(help="A comma, ;, |, tab or space.")] = None,
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or a comma.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.")] = None,
+    encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
+    centre_latitude_deg: Degrees = None,
+    centre_longitude_deg: Degrees = None,
+) -> None:
+    """Print each source's packets, bytes, volume and burstiness as CSV.
+
+    With --kind, print how another kind of trace is read.
+    """
+    _print_summary(dict(locals()), file, kind.lower(), bin_s, window_s)
+
+
+def _kinds() -> dict[str, tuple[Any, Any]]:
+    """The reader and the summary of each kind of file."""
+    from netsim.traces import summary
+    from netsim.traces.kinds import availability, links, packets, users
+
+    return {
+        "packets": (packets.read_packets, summary.summarise),
+        "link": (links.read_link, summary.summarise_link),
+        "availability": (availability.read_availability, summary.summarise_availability),
+        "users": (users.read_users, summary.summarise_users),
+    }
+
+
+def _print_summary(
+    arguments: dict[str, Any], path: Path, kind: str, bin_s: float, window_s: float | None
+) -> None:
+    """The `arguments` that are keys of a `TraceFile` become its options."""
+    from hapsfl.cli.terminal import showing_progress
+    from netsim.errors import InputError
+    from netsim.traces.notes import reported
+    from netsim.traces.settings import TraceFile
+    from scenarios.config import keys
+    from scenarios.results.tables import csv_bytes
+
+    if kind not in _kinds():
+        raise InputError(f"--kind should be {', '.join(_kinds())}; not {kind}")
     if not 1e-6 <= bin_s < math.inf:
         raise InputError(f"--bin-s should be 1e-6 or more, not {bin_s}")
     if window_s is not None and not 2 * bin_s <= window_s < math.inf:
         raise InputError(f"--window-s {window_s} should hold two bins of {bin_s} s or more")
     given = {
         key: int(value) if key.endswith("_column") and value.isdecimal() else value
-        for key, value in options.items()
-        if value is not None
+        for key, value in arguments.items()
+        if key in TraceFile.model_fields and value is not None
     }
-    file = keys.build(TraceFile, given)
+    file = keys.build(TraceFile, {"path": path, **given})
+    read, summarise = _kinds()[kind]
     with showing_progress():
-        if kind == "packets":
-            columns = _summarise_packets(file, bin_s, window_s)
-        else:
-            read, summarise = _OTHER_KINDS[kind]
-            columns = summarise(reported(file, read))
+        try:
+            reading = reported(file, read)
+        except InputError as error:
+            raise InputError(f"{error}{_other_kind(file) if kind == 'packets' else ''}") from None
+        columns = summarise(reading, bin_s, window_s) if kind == "packets" else summarise(reading)
     sys.stdout.buffer.write(csv_bytes(columns))
 
 
-def _summarise_packets(file: TraceFile, bin_s: float, window_s: float | None) -> Columns:
-    try:
-        trace = reported(file, read_packets)
-    except InputError as error:
-        raise InputError(f"{error}{_other_kind(file)}") from None
-    return summary.summarise(trace, bin_s, window_s)
-
-
-def _other_kind(file: TraceFile) -> str:
+def _other_kind(file: "TraceFile") -> str:
     """The end of a message about a file that does not hold packets."""
-    for kind, (read, _) in _OTHER_KINDS.items():
+    from netsim.errors import InputError
+
+    for kind, (read, _) in _kinds().items():
         with suppress(InputError, OSError):
-            if file.path.stat().st_size <= _LARGEST_RETRIED_BYTES:
+            if kind != "packets" and file.path.stat().st_size <= _LARGEST_RETRIED_BYTES:
                 read(file)
                 return f". If these are not packets: the file can be read with --kind {kind}"
     return ""
+
+
+def print_summary(options: dict[str, Any], kind: str, bin_s: float, window_s: float | None) -> None:
+    _print_summary(options, options["path"], kind.lower(), bin_s, window_s)

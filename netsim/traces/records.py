@@ -43,6 +43,15 @@ class LinkTrace(Reading):
 
 
 @dataclass(frozen=True, eq=False)
+class Links(Reading):
+    """A link for each user of a file, or its one link. Each starts at its own first row."""
+
+    links: tuple[LinkTrace, ...]
+    names: tuple[str, ...]
+    """Names in natural order."""
+
+
+@dataclass(frozen=True, eq=False)
 class AvailabilityTrace(Reading):
     """Disjoint, non-empty intervals in which users are ready, sorted by user and then by time."""
 
@@ -63,3 +72,25 @@ class UserTable(Reading):
     count: int
     names: tuple[str, ...] = ()
     """The names in the `user` column, in natural order, if there is such a column."""
+    centre: tuple[float, float] | None = None
+    """The latitude and longitude of x = y = 0, if the places were given in degrees."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks(Reading):
+    """Fixes of position, sorted by track and then by strictly rising time."""
+
+    track: np.ndarray
+    """Each fix's index into `names`."""
+    names: tuple[str, ...]
+    """Names in natural order. Each has at least one fix."""
+    times_s: np.ndarray
+    """Seconds since the earliest fix of any track."""
+    x_m: np.ndarray
+    y_m: np.ndarray
+    altitude_m: np.ndarray | None = None
+    centre: tuple[float, float] | None = None
+    """The latitude and longitude of x = y = 0, if the places were given in degrees."""
+
+    def fixes(self, track: int) -> slice:
+        return slice(*np.searchsorted(self.track, [track, track + 1]))

@@ -1,8 +1,8 @@
 """A trace file, and the options that settle what the file leaves open."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from netsim.settings import InputPath, Settings
 
@@ -43,6 +43,29 @@ class TraceFile(Settings):
     """The order of day, month and year in a date such as 01/02/2024."""
     encoding: str | None = None
     """The encoding of a file without a byte-order mark, such as cp1252."""
+    centre_latitude_deg: float | None = Field(None, ge=-90, le=90)
+    """The latitude of x = y = 0 for places in degrees. By default, the middle of the places."""
+    centre_longitude_deg: float | None = Field(None, ge=-180, le=360)
+    """The longitude of that centre."""
+
+    @property
+    def centre(self) -> tuple[float, float] | None:
+        if self.centre_latitude_deg is None or self.centre_longitude_deg is None:
+            return None
+        return self.centre_latitude_deg, self.centre_longitude_deg
+
+    def about(self, centre: tuple[float, float] | None) -> Self:
+        """This file with the centre of another, unless it states its own."""
+        if centre is None or self.centre:
+            return self
+        keys = ("centre_latitude_deg", "centre_longitude_deg")
+        return self.model_copy(update=dict(zip(keys, centre, strict=True)))
+
+    @model_validator(mode="after")
+    def _require_whole_centre(self) -> Self:
+        if (self.centre_latitude_deg is None) != (self.centre_longitude_deg is None):
+            raise ValueError("a centre needs both centre_latitude_deg and centre_longitude_deg")
+        return self
 
     @field_validator("encoding")
     @classmethod

@@ -1,7 +1,7 @@
 import pytest
 
 from netsim.errors import InputError
-from netsim.traces.availability import read_availability
+from netsim.traces.kinds.availability import read_availability
 
 ROWS = "10,50,60\n2,30,40\n2,5,35\n7,9,9\n2,10,12\n2,40,45\n2,70,80\n"
 

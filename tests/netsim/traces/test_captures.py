@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from netsim.errors import InputError
-from netsim.traces.packets import read_packets
+from netsim.traces.kinds.packets import read_packets
 
 EPOCH_S = 1_700_000_000
 MAC = bytes.fromhex("020000000001")

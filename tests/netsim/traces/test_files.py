@@ -9,12 +9,12 @@ import pytest
 from pydantic import ValidationError
 
 from netsim.errors import InputError
-from netsim.traces import files, text
-from netsim.traces.availability import read_availability
-from netsim.traces.links import read_link
-from netsim.traces.packets import read_packets
+from netsim.traces.kinds.availability import read_availability
+from netsim.traces.kinds.links import read_link
+from netsim.traces.kinds.packets import read_packets
+from netsim.traces.kinds.users import read_users
 from netsim.traces.settings import TraceFile
-from netsim.traces.users import read_users
+from netsim.traces.tables import files, text
 
 
 def lines(header, row):

@@ -1,7 +1,7 @@
 import pytest
 
 from netsim.errors import InputError
-from netsim.traces.links import read_link
+from netsim.traces.kinds.links import read_link
 
 
 def test_mahimahi_counts_repeats_and_loops_at_its_last_stamp(saved):

@@ -6,8 +6,8 @@ import gzip
 import pytest
 
 from netsim.errors import InputError
-from netsim.traces import text
-from netsim.traces.packets import read_packets
+from netsim.traces.kinds.packets import read_packets
+from netsim.traces.tables import text
 
 PLAIN = "time,source,size\n0.5,b,1500\n0.75,a,60\n2.5,b,1200\n"
 

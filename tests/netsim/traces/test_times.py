@@ -1,7 +1,7 @@
 import pytest
 
 from netsim.errors import InputError
-from netsim.traces.packets import read_packets
+from netsim.traces.kinds.packets import read_packets
 
 
 def table(*times):

@@ -1,7 +1,7 @@
 import pytest
 
 from netsim.errors import InputError
-from netsim.traces.users import read_users
+from netsim.traces.kinds.users import read_users
 
 
 def values(table):

@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from netsim.traces import dates, numbers
-from netsim.traces.layout import is_number, is_value
 from netsim.traces.log import Log, counted, seconds
 from netsim.traces.settings import option
-from netsim.traces.table import Column, Role, Rows, Table
-from netsim.traces.units import TIME
+from netsim.traces.tables import dates, numbers
+from netsim.traces.tables.layout import is_number, is_value
+from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.units import TIME
 
 TIMES = Role(
     "time",

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from charset_normalizer import from_bytes
 
-from netsim.traces.files import MAX_ROWS, Content
 from netsim.traces.log import Log
 from netsim.traces.settings import option
+from netsim.traces.tables.files import MAX_ROWS, Content
 
 MAX_LINE_LENGTH = 1_000_000
 _BLOCK_LENGTH = 1 << 20

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from netsim.traces.log import quoted
 from netsim.traces.settings import option
-from netsim.traces.table import Role, Rows
+from netsim.traces.tables.table import Role, Rows
 
 USERS = Role(
     "user",

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from netsim.traces.numbers import roughly
 from netsim.traces.settings import option
-from netsim.traces.table import Column, Role, Table
-from netsim.traces.times import TIMES, looks_like_stamps
-from netsim.traces.units import UNCLEAR
+from netsim.traces.tables.numbers import roughly
+from netsim.traces.tables.table import Column, Role, Table
+from netsim.traces.tables.times import TIMES, looks_like_stamps
+from netsim.traces.tables.units import UNCLEAR
 
 
 def find_series(table: Table, role: Role) -> tuple[Column, Column]:

@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from netsim.errors import InputError
-from netsim.traces.cells import Cells, read_cells
-from netsim.traces.files import Content
-from netsim.traces.layout import SAMPLE_LINES, find_layout
 from netsim.traces.log import Log, counted, quoted
 from netsim.traces.settings import TraceFile, option
-from netsim.traces.text import decode
-from netsim.traces.units import NO_UNITS, Units
+from netsim.traces.tables.cells import Cells, read_cells
+from netsim.traces.tables.files import Content
+from netsim.traces.tables.layout import SAMPLE_LINES, find_layout
+from netsim.traces.tables.text import decode
+from netsim.traces.tables.units import NO_UNITS, Units
 
 _TOTALS = r"(?i)^((grand |sub)?totals?|sum|mean|average|avg|median|summe|gesamt) ?:?$"
 

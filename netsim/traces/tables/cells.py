@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from netsim.traces.layout import PADDING, Layout, is_comment, mend_stamps, split
-from netsim.traces.text import Text
+from netsim.traces.tables.layout import PADDING, Layout, is_comment, mend_stamps, split
+from netsim.traces.tables.text import Text
 
 #: The most lines that a row with line breaks in its quoted cells may span.
 _MAX_ROW_LINES = 20

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from netsim.traces.settings import option
-from netsim.traces.table import Column, Rows
+from netsim.traces.tables.table import Column, Rows
 
 _OTHER_MARK = {".": ",", ",": "."}
 _GAPS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from netsim.traces.log import Log, counted
-from netsim.traces.units import is_unit, with_unit
+from netsim.traces.tables.units import is_unit, with_unit
 
 #: What may surround the text of a cell.
 PADDING = " \t\"'\x00\N{NO-BREAK SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"

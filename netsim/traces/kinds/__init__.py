@@ -1,0 +1,1 @@
+"""What a file means. Each reader decides its form, then accounts for its rows and columns."""
