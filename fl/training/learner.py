@@ -90,6 +90,7 @@ class Learner:
             loss_before=float(before.mean()),
             loss_after=float(after.mean()),
             rms_loss=float(np.sqrt(np.mean(before**2))),
+            steps=job.epochs * -(-len(labels) // self._recipe.settings.batch_size),
         )
 
     @np.errstate(all="ignore")

@@ -132,3 +132,7 @@ class _Worker:
         self._replies.close()
         with contextlib.suppress(OSError):  # closing flushes what a dead worker did not read
             self._requests.close()
+
+
+def start_pool(make: Callable[[], Any], workers: int) -> InProcess | Pool:
+    return InProcess(make) if workers == 1 else Pool(make, workers)

@@ -3,14 +3,18 @@
 Weights are always one flat float32 vector, in the order that `Layout` describes.
 """
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A weight vector: the `trainable` parameters, then all other state, `size` in all.
+    """The weights that travel: the `trainable` parameters, then other state, `size` in all.
 
     The other state is frozen parameters and buffers, such as BatchNorm's running statistics.
     Integer buffers travel as floats and are rounded when they are loaded.
@@ -18,6 +22,36 @@ class Layout:
 
     size: int
     trainable: int
+    shapes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    """The tensors in their order, by torch's names."""
+    operations: int = 0
+    """Multiplications in one sample's forward pass."""
+    relative_cost: float = 1.0
+    """The work of training on a sample, where that of `cnn` is 1."""
+
+    @property
+    def trainable_names(self) -> list[str]:
+        ends = zip(self.shapes, self._ends(), strict=True)
+        return [name for name, end in ends if end <= self.trainable]
+
+    def named(self, vector: np.ndarray) -> dict[str, np.ndarray]:
+        """Views of `vector`, one for each tensor."""
+        parts = zip(self.shapes.items(), np.split(vector, self._ends()[:-1]), strict=True)
+        return {name: part.reshape(shape) for (name, shape), part in parts}
+
+    def flat(self, tensors: Mapping[str, Any]) -> np.ndarray:
+        """The vector of those tensors."""
+        if unknown := [name for name in tensors if name not in self.shapes]:
+            raise ValueError(f"the model has no tensor {unknown[0]!r}")
+        for name, shape in self.shapes.items():
+            if name not in tensors:
+                raise ValueError(f"the tensor {name!r} is missing")
+            if (found := tuple(np.shape(tensors[name]))) != shape:
+                raise ValueError(f"the tensor {name!r} has the shape {found}, not {shape}")
+        return np.concatenate([np.ravel(tensors[name]) for name in self.shapes], dtype=np.float32)
+
+    def _ends(self) -> list[int]:
+        return list(accumulate(map(math.prod, self.shapes.values())))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +63,10 @@ class Job:
     rows: np.ndarray
     epochs: int
     weights: np.ndarray
+    state: dict[str, Any] = field(default_factory=dict)
+    """That of the user's last `Update` that counted."""
+    broadcast: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """What the aggregator sent with the weights."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +75,28 @@ class Update:
 
     weights: np.ndarray
     loss_before: float
-    """Mean cross-entropy of the received model on the client's data."""
+    """Mean loss of the received model on the client's data."""
     loss_after: float
     """The same for the trained model, without the proximal term."""
     rms_loss: float
     """Root mean square of the received model's loss on each sample (Oort's utility)."""
+    steps: int = 0
+    """The batches that were drawn."""
+    state: dict[str, Any] = field(default_factory=dict)
+    """What the client keeps, as plain data."""
+    extra: dict[str, np.ndarray] = field(default_factory=dict)
+    """What the client sends besides its weights."""
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """Mean cross-entropy, and the share of images classified correctly."""
+    """How good a model is on some samples."""
 
     loss: float
+    """The mean of the scenario's loss."""
     accuracy: float
+    """The share classified correctly. NaN for regression."""
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    """For regression: `rmse`, `mae` and `r2`."""
+    class_accuracy: tuple[float, ...] = ()
+    """The share of each class, or NaN if it has no sample. Empty for regression."""

@@ -22,6 +22,9 @@ class TrainingSettings(Settings):
     target_accuracy: float | None = Field(default=None, gt=0, le=1)
     """Stop after the first round that reaches this accuracy, a share between 0 and 1."""
 
+    time_budget_s: float | None = Field(default=None, gt=0)
+    """Stop after the first round that ends this many simulated seconds after round 0 began."""
+
     model: str = "cnn"
     """`cnn`, `lenet5`, `resnet18`, or your own as `module:factory` or `file.py:factory`."""
 

@@ -12,9 +12,11 @@ def trainable(model: nn.Module) -> list[torch.Tensor]:
 
 
 def layout_of(model: nn.Module) -> Layout:
+    names = {id(t): name for name, t in reversed(model.state_dict(keep_vars=True).items())}
     return Layout(
         size=sum(tensor.numel() for tensor in _state(model)),
         trainable=sum(tensor.numel() for tensor in trainable(model)),
+        shapes={names[id(tensor)]: tuple(tensor.shape) for tensor in _state(model)},
     )
 
 

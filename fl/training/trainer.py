@@ -1,12 +1,13 @@
 """Local training and evaluation for the round engine, spread over the workers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Self
 
 import numpy as np
 
 from fl.data.dataset import Dataset
+from fl.training.features import Progress
 from fl.training.learner import Learner, Recipe
 from fl.training.pool import InProcess, Pool
 from fl.training.records import Evaluation, Job, Update
@@ -31,7 +32,9 @@ class Trainer:
         seed: int,
         workers: int = 1,
         device: str = "cpu",
+        progress: Progress | None = None,
     ) -> None:
+        self.loss_name = "cross_entropy"
         if workers < 1:
             raise InputError(f"workers: expected 1 or more, got {workers}")
         if settings.model.startswith("__main__:"):
@@ -52,6 +55,10 @@ class Trainer:
     def initial_weights(self) -> np.ndarray:
         """The first global model, which depends only on the seed."""
         return self._initial_weights.copy()
+
+    def extra_bits(self, broadcast: Mapping[str, np.ndarray]) -> int:
+        """What local training adds to an upload, given the aggregator's `broadcast`."""
+        return 0
 
     def train(self, jobs: Sequence[Job]) -> Iterator[Update]:
         """The update of each job, in order. Leave the jobs' weights alone until the last."""

@@ -13,7 +13,7 @@ from torch.nn.functional import cross_entropy
 
 from fl.training.architectures import build_model
 from fl.training.models import model_layout
-from fl.training.records import Job, Layout
+from fl.training.records import Job
 from fl.training.settings import TrainingSettings
 from fl.training.trainer import Trainer
 from netsim.errors import InputError
@@ -108,7 +108,7 @@ def test_evaluation_matches_the_exported_model(dataset):
 def test_state_that_is_not_trained_comes_last(dataset, own):
     trainer = trainer_of(dataset, model=own("Awkward"))
     trained, frozen, buffers = 3 + 2 * 32 + 330, 2 * 3 * 64 + 2, 2 * 32 + 1
-    assert trainer.layout == Layout(trained + frozen + buffers, trained)
+    assert astuple(trainer.layout)[:2] == (trained + frozen + buffers, trained)
     assert trainer.layout == model_layout(own("Awkward"), dataset.shape)
 
     start, weights = trainer.initial_weights(), train(trainer, 65).weights
@@ -124,7 +124,7 @@ def test_state_that_is_not_trained_comes_last(dataset, own):
 
 def test_resnet18(dataset):
     trainer = trainer_of(dataset, model="ResNet18", batch_size=2)
-    assert trainer.layout == Layout(11_181_642 + 9_600 + 20, 11_181_642)
+    assert astuple(trainer.layout)[:2] == (11_181_642 + 9_600 + 20, 11_181_642)
     update = train(trainer, 3)
     assert np.isfinite(update.weights).all()
     assert all(array.flags.c_contiguous for array in trainer.tensors(update.weights).values())

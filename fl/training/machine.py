@@ -1,0 +1,72 @@
+"""How many workers this machine, or this container, has room for."""
+
+import math
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+#: The memory of a worker that has loaded torch and trains `cnn`.
+WORKER_BYTES = 345_000_000
+
+_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def default_workers(device: str = "cpu") -> int:
+    """One for each core that we may use, as memory allows. An accelerator gets a single one."""
+    if device.partition(":")[0] != "cpu":
+        return 1
+    return max(min(usable_cores(), free_bytes() // WORKER_BYTES), 1)
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, within any CPU quota, which is rounded up."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
+    for group in _groups("cpu"):
+        match _numbers(group, "cpu.max") or _numbers(
+            group, "cpu.cfs_quota_us", "cpu.cfs_period_us"
+        ):
+            case [quota, period] if quota > 0:
+                limits.append(math.ceil(quota / period))
+    return min(limits)
+
+
+def free_bytes() -> int:
+    """The memory that can be had, within any limit. Idle file cache counts as free."""
+    free = [psutil.virtual_memory().available]
+    for group in _groups("memory"):
+        for limit, usage, cache in (
+            ("memory.max", "memory.current", "inactive_file"),
+            ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+        ):
+            if numbers := _numbers(group, limit, usage):
+                words = _read(group / "memory.stat").split()
+                idle = int(words[words.index(cache) + 1]) if cache in words else 0
+                free.append(numbers[0] - numbers[1] + idle)
+    return min(free)
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """The folders of our control groups, of version 2 or 1, and of those that contain them."""
+    for line in _read(_MEMBERSHIP).splitlines():
+        _, controllers, name = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            root, group = _CGROUPS / (controllers and controller), Path(name.lstrip("/"))
+            yield from (root / folder for folder in (group, *group.parents))
+
+
+def _numbers(group: Path, *files: str) -> list[int]:
+    """All that the files hold, or nothing if one is absent or says "max"."""
+    try:
+        return [int(word) for file in files for word in (group / file).read_text().split()]
+    except (OSError, ValueError):
+        return []
+
+
+def _read(path: Path) -> str:
+    try:
+        return path.read_text()
+    except OSError:
+        return ""
