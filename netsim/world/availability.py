@@ -132,7 +132,7 @@ class WhileOnline:
 def make_availability(settings: AvailabilitySettings, users: int, seed: int) -> Availability:
     """The model that the settings ask for."""
     if settings.trace:
-        from netsim.traces.availability import read_availability
+        from netsim.traces.kinds.availability import read_availability
 
         trace = reported(settings.trace, read_availability)
         return TracedAvailability(trace, users, settings.trace_start_s, seed)

@@ -159,7 +159,7 @@ class TracedLink:
 def make_link(settings: LinkSettings, channel: Channel, seed: int) -> Link:
     """The link that the settings ask for."""
     if settings.trace:
-        from netsim.traces.links import read_link
+        from netsim.traces.kinds.links import read_link
 
         trace = reported(settings.trace, read_link)
         return TracedLink(trace, channel.delay_s.size, settings.slot_s, seed)

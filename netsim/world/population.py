@@ -110,7 +110,7 @@ def draw_population(settings: UserSettings, seed: int) -> Population:
 def _read_table(settings: UserSettings) -> Mapping[str, np.ndarray]:
     if settings.table is None:
         return {}
-    from netsim.traces.users import read_users
+    from netsim.traces.kinds.users import read_users
 
     table = reported(settings.table, read_users)
     if table.count != settings.count:

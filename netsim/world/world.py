@@ -16,6 +16,7 @@ from netsim.world.availability import (
     WhileOnline,
     make_availability,
 )
+from netsim.world.cells import BeamSettings
 from netsim.world.channel import Channel, ChannelSettings
 from netsim.world.devices import Devices, DeviceSettings
 from netsim.world.jumps import PERIOD_S
@@ -42,6 +43,7 @@ class WorldSettings(Settings):
     channel: ChannelSettings = Field(default_factory=ChannelSettings)
     rain: RainSettings = Field(default_factory=RainSettings)
     link: LinkSettings = Field(default_factory=LinkSettings)
+    access: BeamSettings = Field(default_factory=BeamSettings)
     traffic: TrafficSettings = Field(default_factory=TrafficSettings)
     availability: AvailabilitySettings = Field(default_factory=AvailabilitySettings)
     devices: DeviceSettings = Field(default_factory=DeviceSettings)
@@ -151,7 +153,7 @@ class World:
         traffic = self.settings.traffic
         if traffic.trace is None:
             return None
-        from netsim.traces.packets import read_packets
+        from netsim.traces.kinds.packets import read_packets
 
         return ReplayedTraffic(
             reported(traffic.trace, read_packets),
