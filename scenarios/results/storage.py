@@ -11,6 +11,7 @@ from typing import Any
 import filelock
 
 from netsim.errors import InputError, RunError
+from netsim.files import replace
 
 #: Of run folders, study folders and checkpoints. A change needs a migration and its test.
 FORMAT_VERSION = 1
@@ -39,7 +40,7 @@ def write_atomically(path: Path, data: bytes) -> None:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from hapsfl.cli.study import run_and_summarise
+from hapsfl.cli.study_summary import run_and_summarise
 from netsim.errors import InputError, RunError
 from scenarios.results.metrics import run_metrics
 from scenarios.results.study import Study
