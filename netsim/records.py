@@ -17,7 +17,10 @@ class Outcome(StrEnum):
     RETRY_LIMIT = "retry_limit"
     ALL_LOST = "all_lost"
     """A best-effort upload of which no packet arrived."""
+    DOWNLOAD_LOST = "download_lost"
+    """Still lacked part of the model after a broadcast's last repair round."""
     UNAVAILABLE = "unavailable"
+    OUT_OF_COVERAGE = "out_of_coverage"
     BATTERY = "battery"
     SURPLUS = "surplus"
     """Called off, because enough others had arrived."""
@@ -37,15 +40,18 @@ class Task:
     download_bits: int
     upload_bits: int
     epochs: int
-    kind: Literal["update", "probe"] = "update"
-    """A probe computes forward passes only."""
+    kind: Literal["update", "probe", "evaluation"] = "update"
+    """A probe or an evaluation computes forward passes only."""
     upload_margin: float | None = None
     """If set, the client drops epochs to leave this multiple of its expected upload time."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Attempt:
-    """How one client's task went. A phase's time is what was spent in it, or NaN if not begun."""
+    """How one client's task went. A phase's time is what was spent in it, or NaN if not begun.
+
+    A field is None in a network that lacks its mechanism.
+    """
 
     round: int
     user: int
@@ -68,6 +74,16 @@ class Attempt:
     """The larger of the losses to rain at the task's start and at its end."""
     erased: tuple[tuple[float, float], ...] = ()
     """The slices of a best-effort upload that were lost, as (from, to) shares of its length."""
+    platform: int | None = None
+    """The platform that served the user when the task began; -1 if none did."""
+    end_platform: int | None = None
+    """The one that served it at the end, and so received the update."""
+    beam: int | None = None
+    """The beam that served it when the task began."""
+    sinr_db: float | None = None
+    """The mean over the upload's time on the air; NaN if it had none."""
+    bandwidth_hz: float | None = None
+    """The mean of its share of the band over that time."""
 
     @property
     def delivered(self) -> bool:
@@ -82,11 +98,14 @@ class Attempt:
 
 @dataclass(frozen=True, kw_only=True)
 class Observation:
-    """All that the HAPS knows of the network at one moment. Arrays hold one value a user."""
+    """All that the HAPS knows of the network at one moment. Arrays hold one value a user.
+
+    A field is None in a network that lacks its mechanism.
+    """
 
     time_s: float
     eligible: np.ndarray
-    """Online, with charge left, and not at work on another task."""
+    """Online, covered, with charge left, and not at work on another task."""
     volume: np.ndarray
     burstiness: np.ndarray
     """NaN for a silent user."""
@@ -106,6 +125,13 @@ class Observation:
     cpu_hz: np.ndarray
     sample_s: np.ndarray
     """The expected time to train on one sample once."""
+    platform: np.ndarray | None = None
+    """The platform that serves and measures the user; -1 if none does."""
+    beam: np.ndarray | None = None
+    sinr_db: np.ndarray | None = None
+    """`snr_db` under power control and the interference of this moment."""
+    cohort_uplink_bps: np.ndarray | None = None
+    """The rate to expect in place of `uplink_bps` when the round's cohort competes for the air."""
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ class Client:
         }
 
         rng = stream(self._world.settings.seed, task.kind, user, task.round)
-        work = samples * (FORWARD_SHARE if task.kind == "probe" else 1)
+        work = samples * (1 if task.kind == "update" else FORWARD_SHARE)
         slowdown = self._world.devices.draw_slowdown(rng)
         self._epoch_s = work * slowdown * float(self._world.devices.sample_s[user])
         self._epochs = 0

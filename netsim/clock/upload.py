@@ -76,7 +76,7 @@ class Upload:
                 self.erased = tuple(
                     zip(edges[:-1][lost] / bits, edges[1:][lost] / bits, strict=True)
                 )
-                return Outcome.ALL_LOST if lost.all() else Outcome.DELIVERED
+                return Outcome.ALL_LOST if bits and lost.all() else Outcome.DELIVERED
             sizes = sizes[lost]
             if not sizes.size:
                 return Outcome.DELIVERED
@@ -84,7 +84,7 @@ class Upload:
 
     def _send_once(self, sizes: np.ndarray) -> Generator[simpy.Event, None, np.ndarray]:
         """Send packets back to back, and tell which were lost."""
-        env, lost = self._env, []
+        env, lost = self._env, [np.empty(0, bool)]
         to_go = np.cumsum(sizes, dtype=float)  # The bits until each unsent packet has left.
         while to_go.size:
             stretch, share = self._current_stretch(), self._band.share

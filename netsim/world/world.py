@@ -10,13 +10,13 @@ from netsim.radio.geometry import horizon_m
 from netsim.settings import Settings
 from netsim.traces.notes import reported
 from netsim.world import closed_form
+from netsim.world.access import AccessSettings, DownlinkSettings
 from netsim.world.availability import (
     AlwaysOnline,
     AvailabilitySettings,
     WhileOnline,
     make_availability,
 )
-from netsim.world.cells import BeamSettings
 from netsim.world.channel import Channel, ChannelSettings
 from netsim.world.devices import Devices, DeviceSettings
 from netsim.world.jumps import PERIOD_S
@@ -43,7 +43,8 @@ class WorldSettings(Settings):
     channel: ChannelSettings = Field(default_factory=ChannelSettings)
     rain: RainSettings = Field(default_factory=RainSettings)
     link: LinkSettings = Field(default_factory=LinkSettings)
-    access: BeamSettings = Field(default_factory=BeamSettings)
+    access: AccessSettings = Field(default_factory=AccessSettings)
+    downlink: DownlinkSettings = Field(default_factory=DownlinkSettings)
     traffic: TrafficSettings = Field(default_factory=TrafficSettings)
     availability: AvailabilitySettings = Field(default_factory=AvailabilitySettings)
     devices: DeviceSettings = Field(default_factory=DeviceSettings)
@@ -60,6 +61,7 @@ class WorldSettings(Settings):
             raise ValueError("rain.cells does not go with link.trace: the trace fixes the rate")
         if self.rain.cells and self.channel.carrier_hz < 1e9:
             raise ValueError("rain.cells needs a channel.carrier_hz of 1e9 or more, as P.838 does")
+        self.access.check_link(self.link)
         return self
 
     @model_validator(mode="after")

@@ -195,3 +195,27 @@ def test_a_user_takes_one_task_at_a_time():
 def test_the_download_follows_the_hapss_power_and_not_the_uplink(values, snr):
     [attempt] = attempts(world(TEN_BITS, values), [250], download_bits=2_000_000)
     assert attempt.download_s == near(2 / math.log2(1 + snr) + DELAY_S)
+
+
+def test_each_user_may_have_its_own_epochs_and_sizes():
+    network = Network(world(TEN_BITS))
+    own = {"epochs": [1, 3], "download_bits": [0, 2_000_000], "upload_bits": [1_250_000, 0]}
+    network.dispatch(task(), [0, 1], [250, 250], **own)
+    first, second = sorted(network.wait(), key=lambda attempt: attempt.user)
+    assert (first.epochs, first.latency_s) == (1, near(0.25 + 0.5 + 2 * DELAY_S))
+    assert (second.epochs, second.latency_s) == (3, near(0.2 + 0.75 + 2 * DELAY_S))
+    with pytest.raises(ValueError, match="epochs must be 2 counts"):
+        network.dispatch(task(), [0, 1], [250, 250], epochs=[1])
+    assert network.eligible([0, 1]).all()
+
+
+def test_some_clients_are_called_off_at_a_set_time_and_a_checkpoint_repeats_it():
+    network, restored = Network(world(TEN_BITS)), Network(world(TEN_BITS))
+    network.dispatch(task(), [0, 1, 2], [250] * 3, epochs=[4, 4, 8])
+    assert (network.wait(until_s=1.7), network.now_s) == ([], 1.7)
+    [recalled] = network.recall(Outcome.SURPLUS, [1, 9])
+    assert (recalled.user, recalled.outcome, recalled.end_s) == (1, "surplus", 1.7)
+    assert network.eligible([0, 1]).tolist() == [False, True]
+    restored.restore(network.state())
+    assert restored.wait() == network.wait()
+    assert (network.wait(until_s=30.0), network.now_s) == ([], 30.0)
