@@ -1,14 +1,13 @@
 """What a selection policy is, and all that it may see."""
 
-import inspect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from netsim.parts.state import attributes, default
 from netsim.records import Observation, Outcome
-from netsim.settings import Settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,25 +109,26 @@ class Policy:
     needs_losses = False
     """Set this if the policy reads losses, so that a run without training is refused."""
 
+    @default
     def select(self, view: View) -> Sequence[int] | np.ndarray | Choice:
         """Distinct eligible users, best first; as a rule `view.count` of them."""
         raise NotImplementedError(f"{type(self).__name__} defines no select(view)")
 
+    @default
     def candidates(self, view: View) -> Sequence[int] | np.ndarray:
         """Users to ask for their loss before `select`. The round pays for the time it takes."""
         return ()
 
+    @default
     def learn(self, feedback: Feedback) -> None:
         """Called at the end of each round."""
 
+    @default
     def state(self) -> dict[str, Any]:
         """What a checkpoint saves: by default, every attribute but settings and functions."""
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if not (isinstance(value, Settings) or inspect.isroutine(value))
-        }
+        return attributes(self)
 
+    @default
     def restore(self, state: dict[str, Any]) -> None:
         """Take back what `state` gave."""
         vars(self).update(state)

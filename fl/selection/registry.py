@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from difflib import get_close_matches
-from typing import Any, Self
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from fl.selection.attributes import Normalisation
 from fl.selection.composite import FIXED_WEIGHTS, Composite, CompositeSettings, Proposed
@@ -19,55 +18,7 @@ from fl.selection.policy import Policy
 from fl.selection.power_of_choice import PowerOfChoice, PowerOfChoiceSettings
 from fl.selection.reliable import Reliable, ReliableSettings
 from fl.selection.uniform import Uniform
-from netsim.parts.plugins import is_reference
-
-
-class SelectionSettings(CompositeSettings):
-    """Who is asked to train."""
-
-    policy: str = "proposed"
-    """A policy's name, or your own as `file.py:Class` or `module:Class`."""
-    participation: float = Field(0.4, gt=0, le=1)
-    """The share p of users in a round: M = floor(p K), and at least 1."""
-    normalisation: Normalisation = "minmax"
-    """How volume, burstiness, SNR and CPU speed are brought into [0, 1]."""
-    volume_weight: float = Field(0.5, ge=0, le=1)
-    """beta_V, the part of volume in the traffic score. Burstiness has the rest."""
-    memory: float = Field(0.75, gt=0, lt=1)
-    """zeta, the part of the old value in each new learning score."""
-    options: dict[str, Any] = Field(default_factory=dict)
-    """Keyword arguments for your own policy's class."""
-    oort: OortSettings = Field(default_factory=OortSettings)
-    power_of_choice: PowerOfChoiceSettings = Field(default_factory=PowerOfChoiceSettings)
-    fedcs: FedCsSettings = Field(default_factory=FedCsSettings)
-    reliable: ReliableSettings = Field(default_factory=ReliableSettings)
-
-    def cohort(self, users: int) -> int:
-        """M. The slack keeps 0.29 of 100 users at 29."""
-        return max(math.floor(self.participation * users + 1e-9), 1)
-
-    @field_validator("policy")
-    @classmethod
-    def _known_or_reference(cls, policy: str) -> str:
-        name = policy.strip().lower()
-        if name in POLICIES:
-            return name
-        if is_reference(policy):
-            return policy
-        hint = "".join(f"did you mean {m!r}? " for m in get_close_matches(name, POLICIES, 1))
-        raise ValueError(
-            f"{policy!r} is not a policy; {hint}There are {', '.join(POLICIES)}, "
-            "and your own as file.py:Class or module:Class"
-        )
-
-    @model_validator(mode="after")
-    def _check_rule(self) -> Self:
-        if self.rule != "top" and self.policy not in ("proposed", *FIXED_WEIGHTS):
-            raise ValueError(
-                f'rule = "{self.rule}" does not go with policy = "{self.policy}", '
-                "which has no composite score"
-            )
-        return self
+from netsim.parts import Named, Options
 
 
 @dataclass(frozen=True)
@@ -78,7 +29,7 @@ class Truth:
     foresight: Foresight
 
 
-_Factory = Callable[[SelectionSettings, int, Truth], Policy]
+_Factory = Callable[["SelectionSettings", int, Truth], Policy]
 
 
 def _fixed(name: str) -> _Factory:
@@ -95,6 +46,40 @@ POLICIES: dict[str, _Factory] = {
     "reliable": lambda settings, users, truth: Reliable(settings.reliable, users),
     "oracle": lambda settings, users, truth: Oracle(truth.js_divergence, truth.foresight),
 }
+
+
+class SelectionSettings(CompositeSettings):
+    """Who is asked to train."""
+
+    policy: Annotated[str, Named(*POLICIES, noun="policy")] = "proposed"
+    """A policy's name, or your own as `file.py:Class` or `module:Class`."""
+    participation: float = Field(0.4, gt=0, le=1)
+    """The share p of users in a round: M = floor(p K), and at least 1."""
+    normalisation: Normalisation = "minmax"
+    """How volume, burstiness, SNR and CPU speed are brought into [0, 1]."""
+    volume_weight: float = Field(0.5, ge=0, le=1)
+    """beta_V, the part of volume in the traffic score. Burstiness has the rest."""
+    memory: float = Field(0.75, gt=0, lt=1)
+    """zeta, the part of the old value in each new learning score."""
+    options: Options = Field(default_factory=dict)
+    """Keyword arguments for your own policy's class."""
+    oort: OortSettings = Field(default_factory=OortSettings)
+    power_of_choice: PowerOfChoiceSettings = Field(default_factory=PowerOfChoiceSettings)
+    fedcs: FedCsSettings = Field(default_factory=FedCsSettings)
+    reliable: ReliableSettings = Field(default_factory=ReliableSettings)
+
+    def cohort(self, users: int) -> int:
+        """M. The slack keeps 0.29 of 100 users at 29."""
+        return max(math.floor(self.participation * users + 1e-9), 1)
+
+    @model_validator(mode="after")
+    def _check_rule(self) -> Self:
+        if self.rule != "top" and self.policy not in ("proposed", *FIXED_WEIGHTS):
+            raise ValueError(
+                f'rule = "{self.rule}" does not go with policy = "{self.policy}", '
+                "which has no composite score"
+            )
+        return self
 
 
 def make_policy(settings: SelectionSettings, users: int, truth: Truth) -> Policy:

@@ -1,0 +1,158 @@
+"""Any edit of the user's code is noticed, and the code reaches other processes."""
+
+import hashlib
+import importlib
+import pickle
+import shutil
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+
+from netsim.errors import InputError
+from netsim.parts import can_travel, changed_input, describe_input, digest, fingerprints, refer
+from tests.netsim.parts.test_parts import Table, made
+
+CELL = """
+import dataclasses, functools
+import numpy as np
+WEIGHTS = {"a": np.arange(3), "b": {"x", "y", "z"}}
+@functools.cache
+def helper(times, power=1):
+    return times**power
+class Base:
+    offset = 0
+    @property
+    def scale(self):
+        return 1
+@dataclasses.dataclass
+class Mine(Base):
+    step: int = 2
+    def use(self, times):
+        return sum(helper(times) * self.step for _ in WEIGHTS) * self.scale + self.offset
+def unrelated():
+    return 5
+"""
+FILE = "from kit.inner import STEP\ndef use(times):\n    return STEP * times\n"
+
+
+@pytest.fixture
+def cell(monkeypatch):
+    """Runs source as a notebook does, and gives the settings that name its class."""
+
+    def run(source):
+        monkeypatch.setitem(sys.modules, "__main__", main := type(sys)("__main__"))
+        exec(compile(source, f"<cell {len(source)}>", "exec"), vars(main))
+        return Table(tool="__main__:Mine")
+
+    return run
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """mine.py imports the package kit, whose one module imports another."""
+    (kit := tmp_path / "project" / "kit").mkdir(parents=True)
+    (kit / "__init__.py").touch()
+    (kit / "inner.py").write_text("from .deep import STEP\n")
+    (kit / "deep.py").write_text("STEP = 2\n")
+    (kit.parent / "mine.py").write_text(FILE)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield kit.parent
+    for name in ("mine", "kit", "kit.inner", "kit.deep"):
+        sys.modules.pop(name, None)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "noticed"),
+    [
+        ("* self.step", "+ self.step", True),
+        ("step: int = 2", "step: int = 3", True),
+        ("power=1", "power=2", True),
+        ("times**power", "power**times", True),
+        ("offset = 0", "offset = 1", True),
+        ("return 1", "return 2", True),
+        ("arange(3)", "arange(4)", True),
+        ("return 5", "return 6", False),
+        ("class Base:", "\n# A comment.\nclass Base:", False),
+    ],
+)
+def test_an_edit_in_a_notebook(cell, old, new, noticed):
+    before = fingerprints(cell(CELL))
+    made(Table(tool=sys.modules["__main__"].Mine()).tool).call("use", 1)
+    assert fingerprints(Table(tool="__main__:Mine")) == before
+    after = fingerprints(cell(CELL.replace(old, new)))
+    assert changed_input(before, after) == ("tool code" if noticed else None)
+
+
+@pytest.mark.parametrize("reference", ["{}/mine.py:use", "mine:use"])
+def test_an_edit_two_imports_away_is_noticed_and_takes_effect(project, reference):
+    sys.path += [] if ".py" in reference else [str(project)]
+    table = Table(tool=reference.format(project))
+    before = fingerprints(table)
+    assert made(table.tool).call("use", 5) == 10
+    (project / "kit" / "deep.py").write_text("STEP = 3\n")
+    entry = changed_input(before, fingerprints(table))
+    assert describe_input(entry) == "the module kit.deep, which tool imports,"
+    assert made(table.tool).call("use", 5) == 15
+
+
+def test_an_object_of_an_edited_module_asks_for_a_reload(project):
+    sys.path.append(str(project))
+    table = Table(tool=importlib.import_module("mine").use)
+    before = fingerprints(table)
+    (project / "mine.py").write_text(FILE.replace("STEP *", "STEP * 2 *"))
+    with pytest.raises(InputError, match=r"edited since it was imported.*reload\(mine\)"):
+        fingerprints(table)
+    table = Table(tool=importlib.reload(sys.modules["mine"]).use)
+    assert changed_input(before, fingerprints(table))
+
+
+def test_two_files_each_import_the_module_beside_them(project):
+    other = Path(shutil.copytree(project, project.with_name("other")))
+    (other / "kit" / "deep.py").write_text("STEP = 30\n")
+    steps = [made(f"{at}/mine.py:use").call("use", 1) for at in (project, other, project)]
+    assert steps == [2, 30, 2]
+
+
+def test_a_run_of_the_first_release_is_held_to_its_file_hash(project, cell):
+    stored = {"tool": hashlib.sha256(FILE.encode()).hexdigest()}
+    table = Table(tool=f"{project}/mine.py:use")
+    assert changed_input(stored, fingerprints(table)) is None
+    assert changed_input({}, fingerprints(cell(CELL))) is None
+    (project / "mine.py").write_text(f"{FILE}\n")
+    assert changed_input(stored, fingerprints(table)) == "tool"
+
+
+def test_settings_carry_their_code_to_a_process_that_has_none_of_the_files(project, cell):
+    sys.path.append(str(project))
+    tables = [cell(CELL.replace("return 1", "from kit import deep; return deep.STEP"))]
+    mine = sys.modules["__main__"].Mine(step=3)
+    tables += [Table(tool=tool) for tool in (mine, f"{project}/mine.py:use", "mine:use")]
+    expected = [
+        (answer, fingerprints(t)) for answer, t in zip((40, 60, 10, 10), tables, strict=True)
+    ]
+    parcel = pickle.dumps(tables)
+    shutil.rmtree(project)
+    program = (
+        "import pickle, sys\n"
+        "from netsim.parts import digest, fingerprints\n"
+        "from tests.netsim.parts.test_parts import made\n"
+        "tables = pickle.load(sys.stdin.buffer)\n"
+        "found = [(made(t.tool).call('use', 5), fingerprints(t)) for t in tables]\n"
+        f"exec({CELL!r})\n"
+        "pickle.dump((found, digest(Mine())), sys.stdout.buffer)"
+    )
+    root = Path(__file__).parents[3]
+    done = subprocess.run([sys.executable, "-c", program], input=parcel, cwd=root, stdout=-1)
+    cell(CELL)
+    assert pickle.loads(done.stdout) == (expected, digest(sys.modules["__main__"].Mine()))
+
+
+def test_code_that_reads_a_lock_runs_here_but_cannot_travel(cell):
+    cell("def use(times):\n    with LOCK:\n        return times")
+    sys.modules["__main__"].LOCK = threading.Lock()
+    reference = refer(sys.modules["__main__"].use)
+    assert not can_travel(reference)
+    assert made(pickle.loads(pickle.dumps(reference))).call("use", 7) == 7
