@@ -11,7 +11,7 @@ from fl.data.dataset import Dataset, shape_of
 from fl.data.partition import Partition, draw_partition, samples_per_user
 from fl.rounds.engine import Engine
 from fl.rounds.learning import Learning, NoLearning, split_held_out
-from fl.rounds.schedule import Network
+from fl.rounds.network import Network
 from fl.rounds.settings import FederationSettings
 from fl.training.models import model_layout
 from netsim.errors import InputError

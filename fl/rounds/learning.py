@@ -29,9 +29,9 @@ class NoLearning(Stateful):
         """Train the attempts that arrived, and take the server's step."""
         return [Contribution(attempt) for attempt in attempts]
 
-    def losses(self, users: Sequence[int]) -> np.ndarray:
-        """The global model's loss on each user's data."""
-        return np.full(len(users), np.nan)
+    def losses(self, probes: Sequence[Attempt]) -> np.ndarray:
+        """The loss, on each probed user's data, of the model that it was sent."""
+        return np.full(len(probes), np.nan)
 
     def evaluate(self) -> Scores:
         return Scores()
@@ -86,8 +86,8 @@ class Learning(NoLearning):
         self.server.step(average)
         return contributions
 
-    def losses(self, users: Sequence[int]) -> np.ndarray:
-        return self._trainer.losses(self.server.weights, self._rows[list(users)])
+    def losses(self, probes: Sequence[Attempt]) -> np.ndarray:
+        return self._trainer.losses(self.server.weights, [self._rows[p.user] for p in probes])
 
     def evaluate(self) -> Scores:
         validation, test = (self._trainer.evaluate(self.server.weights, r) for r in self._held_out)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fl.selection.policy import Choice, Report, View
+from fl.selection.policy import Choice, Feedback, Report, View
 from netsim.records import Attempt
 
 
@@ -45,6 +45,7 @@ class RoundRecord:
     """One round, from the selection to the new model's scores."""
 
     view: View
+    """With the deadline that the round had, and None for each mechanism that is off."""
     choice: Choice
     selected: np.ndarray
     """The users of the choice who were sent to work."""
@@ -53,3 +54,6 @@ class RoundRecord:
     """Of the tasks that ended in this round, by the round they began in and then by user."""
     end_s: float
     scores: Scores
+    feedback: Feedback
+    backhaul_s: float | None = None
+    """With several platforms, the part of the round that their merge took."""

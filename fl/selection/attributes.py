@@ -10,15 +10,25 @@ Normalisation = Literal["minmax", "rank"]
 ATTRIBUTES = ("traffic", "channel", "compute", "learning")
 #: Where the learning score starts.
 FIRST_LEARNING_SCORE = 0.5
+#: Values count as equal within this share of their size, or within this much of 0.
+_ROUNDING, _NEAR_ZERO = 1e-10, 1e-13
 
 
 def normalise(values: np.ndarray, how: Normalisation) -> np.ndarray:
-    """Spread values over [0, 1]. Values with no spread are all 0.5."""
+    """Spread values over [0, 1]. Values with no spread but for rounding are all 0.5."""
+    values = _without_rounding(values)
     if not values.size or values.min() == values.max():
         return np.full(values.size, 0.5)
     if how == "rank":
         return (scipy.stats.rankdata(values) - 1) / (values.size - 1)
-    return (values - values.min()) / np.ptp(values.astype(float))
+    return (values - values.min()) / np.ptp(values)
+
+
+def _without_rounding(values: np.ndarray) -> np.ndarray:
+    """Give values that differ only by rounding the least of them."""
+    distinct, place = np.unique(values.astype(float), return_inverse=True)
+    is_new = np.diff(distinct, prepend=-np.inf) > _ROUNDING * np.abs(distinct) + _NEAR_ZERO
+    return distinct[np.maximum.accumulate(np.arange(distinct.size) * is_new)][place]
 
 
 def traffic_score(

@@ -1,5 +1,6 @@
 """A user's own policy, and the checks on what it answers."""
 
+import numbers
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -47,7 +48,46 @@ def checked(answer: Any, view: View, fault: _Fault) -> Choice:
     choice = answer if isinstance(answer, Choice) else Choice(answer)
     scores = _numbers(choice.scores, view.eligible.size, "scores", fault)
     weights = _numbers(choice.weights, 4, "weights", fault)
-    return Choice(_users(choice.users, view, fault), scores, weights)
+    users, deadline_s = _users(choice.users, view, fault), choice.deadline_s
+    if deadline_s is not None:
+        is_number = isinstance(deadline_s, numbers.Real) and not isinstance(deadline_s, bool)
+        if not (is_number and 1e-6 <= (deadline_s := float(deadline_s)) <= 1e7):
+            raise fault(f"deadline_s = {deadline_s!r:.60}; expected seconds from 1e-6 to 1e7")
+    return Choice(users, scores, weights, deadline_s, _epochs(choice.epochs, users, view, fault))
+
+
+def _epochs(given: Any, users: np.ndarray, view: View, fault: _Fault) -> np.ndarray | None:
+    """One for every user. A list may also have one for each selected user, in their order."""
+    if given is None:
+        return None
+    try:
+        if isinstance(given, Mapping):
+            wanted = np.array([given.get(user, view.epochs) for user in users.tolist()], float)
+        else:
+            wanted = np.array(given, float)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise fault(f"epochs that are not numbers ({error})") from error
+    if wanted.shape == view.eligible.shape and not isinstance(given, Mapping):
+        if users.size == wanted.size and (wanted[users] != wanted).any():
+            raise fault(
+                "epochs that could be by user number or in the order of the choice, since all "
+                "users are selected; give them as {user: epochs}"
+            )
+        wanted = wanted[users]
+    elif wanted.shape not in ((), users.shape):
+        raise fault(
+            f"{wanted.size} epochs; expected one number, {{user: epochs}}, or one for each of the "
+            f"{view.eligible.size} users"
+        )
+    wanted = np.broadcast_to(wanted, users.shape)
+    for index in np.flatnonzero(~np.isin(wanted, np.arange(1, 1001)))[:1]:
+        raise fault(
+            f"{wanted[index]:g} epochs for user {users[index]}; expected a whole number from 1 "
+            "to 1000"
+        )
+    epochs = np.full(view.eligible.size, view.epochs)
+    epochs[users] = wanted
+    return epochs
 
 
 def _users(answer: Any, view: View, fault: _Fault) -> np.ndarray:

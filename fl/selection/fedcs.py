@@ -48,4 +48,7 @@ class FedCs(Policy):
 def _beside_background_s(view: View) -> np.ndarray:
     """Upload times at the rate that background traffic leaves, which is what FedCS asks for."""
     taken = view.background_bps / np.maximum(view.uplink_bps, 1e-6)
-    return view.upload_s / np.maximum(1 - taken, 1e-6)
+    # It queues the uploads itself, so the cohort's competition must not count twice.
+    cohort_bps = view.uplink_bps if view.cohort_uplink_bps is None else view.cohort_uplink_bps
+    share = np.maximum(cohort_bps, 1e-6) / np.maximum(view.uplink_bps, 1e-6)
+    return view.upload_s * share / np.maximum(1 - taken, 1e-6)

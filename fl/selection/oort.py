@@ -55,14 +55,16 @@ class Oort(Policy):
         self._pace(view.round + 1)
         known = np.flatnonzero(view.eligible & (self.last_round > 0))
         unknown = view.ranked(np.where(self.last_round == 0, 0.0, np.nan))
-        decayed = max(self.exploration * settings.exploration_decay, settings.exploration_min)
-        self.exploration = 0.0 if self.last_round.all() else decayed
+        floor = 0.0 if self.last_round.all() and not self.exploration else settings.exploration_min
+        exploration = max(self.exploration * settings.exploration_decay, floor)
+        # The source ends exploration after it has drawn, so the last share is filled uniformly.
+        self.exploration = 0.0 if self.last_round.all() else exploration
 
         scores = view.samples.astype(float)
         scores[known] = self._merit(known, view)
         scores *= self._speed_factor(view)
 
-        places = min(math.floor(view.count * (1 - self.exploration) + 1e-9), known.size)
+        places = min(math.floor(view.count * (1 - exploration) + 1e-9), known.size)
         exploited = _draw(self._pool(known, scores, places), scores, places, view.rng)
         places = view.count - exploited.size
         window = unknown[np.argsort(-scores[unknown], kind="stable")]

@@ -1,6 +1,6 @@
 """What a selection policy is, and all that it may see."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,13 +30,17 @@ class View(Observation):
     compute_s: np.ndarray
     """The expected time of its local training."""
     upload_s: np.ndarray
-    """The expected time of its upload, were the link free of other traffic."""
+    """The expected time of its upload, with `cohort_uplink_bps` and no background traffic."""
     times_selected: np.ndarray
     times_delivered: np.ndarray
     tie_break: np.ndarray
     """A uniform draw, new in each round."""
     probe_loss: np.ndarray
     """The loss that each of the policy's `candidates` reported; NaN for all other users."""
+    epochs: int = 1
+    """The scenario's epochs, which `compute_s` is for."""
+    first_deadline_s: float | None = None
+    """`round.deadline_s`, which an adaptive `deadline_s` has moved away from."""
 
     @property
     def users(self) -> np.ndarray:
@@ -94,13 +98,17 @@ class Feedback:
 
 @dataclass(frozen=True)
 class Choice:
-    """Selected users, best first, with what is exported about the choice."""
+    """Selected users, best first, with what is asked of them and exported about the choice."""
 
     users: np.ndarray
     scores: np.ndarray | None = None
     """One for every user."""
     weights: np.ndarray | None = None
     """Of the traffic, channel, compute and learning scores."""
+    deadline_s: float | None = None
+    """This round's deadline, in place of the view's."""
+    epochs: int | Mapping[int, int] | np.ndarray | None = None
+    """In place of the scenario's: one number, `{user: epochs}`, or one for every user."""
 
 
 class Policy:

@@ -18,6 +18,7 @@ from fl.selection.policy import Policy
 from fl.selection.power_of_choice import PowerOfChoice, PowerOfChoiceSettings
 from fl.selection.reliable import Reliable, ReliableSettings
 from fl.selection.uniform import Uniform
+from netsim.errors import InputError
 from netsim.parts import Named, Options
 
 
@@ -29,11 +30,17 @@ class Truth:
     foresight: Foresight
 
 
-_Factory = Callable[["SelectionSettings", int, Truth], Policy]
+_Factory = Callable[["SelectionSettings", int, Truth | None], Policy]
 
 
 def _fixed(name: str) -> _Factory:
     return lambda settings, users, truth: Composite(settings, FIXED_WEIGHTS[name])
+
+
+def _oracle(truth: Truth | None) -> Policy:
+    if truth is None:
+        raise InputError('selection.policy = "oracle" needs the true labels, which only a run has')
+    return Oracle(truth.js_divergence, truth.foresight)
 
 
 POLICIES: dict[str, _Factory] = {
@@ -44,7 +51,7 @@ POLICIES: dict[str, _Factory] = {
     "power_of_choice": lambda settings, users, truth: PowerOfChoice(settings.power_of_choice),
     "fedcs": lambda settings, users, truth: FedCs(settings.fedcs),
     "reliable": lambda settings, users, truth: Reliable(settings.reliable, users),
-    "oracle": lambda settings, users, truth: Oracle(truth.js_divergence, truth.foresight),
+    "oracle": lambda settings, users, truth: _oracle(truth),
 }
 
 
@@ -82,7 +89,7 @@ class SelectionSettings(CompositeSettings):
         return self
 
 
-def make_policy(settings: SelectionSettings, users: int, truth: Truth) -> Policy:
+def make_policy(settings: SelectionSettings, users: int, truth: Truth | None) -> Policy:
     """The policy that the settings name."""
     if settings.policy in POLICIES:
         return POLICIES[settings.policy](settings, users, truth)

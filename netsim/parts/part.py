@@ -3,6 +3,7 @@
 import copy
 import functools
 import inspect
+import re
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -64,6 +65,9 @@ class Part:
         for name, method in zip(names, methods, strict=True):
             if not self.has(name):
                 raise self.fault(f"has no {method if '(' in method else f'{name}()'} method")
+            arguments = re.findall(r"\w+", method)[1:]
+            if arguments and not _takes(self._method(name), *arguments):
+                raise self.fault(f"has a {name} method that cannot be called as {method}")
         self._fixed = {
             name: digest(value)
             for name, value in ({} if self.has("state") else attributes(self.target)).items()
@@ -129,7 +133,7 @@ class Part:
                 raise self.fault(f"is already made, so it cannot take {where}; give its class")
             with self.blame("cannot be copied, and each run needs a copy of its own"):
                 return copy.deepcopy(thing)
-        if not (inspect.isclass(thing) or self.is_built_in or _is_factory(thing, options)):
+        if not (inspect.isclass(thing) or self.is_built_in or _takes(thing, **options)):
             self._function[method] = functools.partial(thing, **options)
             return thing
         with self.blame(f"could not be made with {where}"):
@@ -147,10 +151,9 @@ class Part:
         return found.__get__(self.target, kind)
 
 
-def _is_factory(function: Callable[..., Any], options: dict[str, Any]) -> bool:
-    """Whether the options are all that it needs."""
+def _takes(function: Callable[..., Any], /, *arguments: Any, **options: Any) -> bool:
     try:
-        inspect.signature(function).bind(**options)
+        inspect.signature(function).bind(*arguments, **options)
     except TypeError:
         return False
     except ValueError:  # It has no signature to read.

@@ -10,7 +10,8 @@ from netsim import Outcome
 
 def view(users, count, *, seed=0, **given):
     """All users are eligible and alike, but for what is given. Ties go to the lower number."""
-    fields = {field.name: np.full(users, 0.5) for field in dataclasses.fields(View)}
+    needed = [f.name for f in dataclasses.fields(View) if f.default is dataclasses.MISSING]
+    fields = {name: np.full(users, 0.5) for name in needed}
     fields |= {
         "time_s": 0.0,
         "round": 0,
