@@ -46,10 +46,19 @@ def test_exploration_decays_to_its_floor():
     assert explored == [6, 8, 8]
 
 
+def test_exploration_ends_a_round_after_the_last_user_was_tried():
+    # As in the source, eps = 0.4 is still used: 6 places go by score, and 4 uniformly.
+    policy, exploited = oort(40, [1.0] * 40, exploration=0.8, exploration_decay=0.5), []
+    for _ in range(3):
+        assert policy.select(view(40, 10, round=1)).users.size == 10
+        exploited.append(len(policy.exploited))
+    assert exploited == [6, 10, 10]
+
+
 def test_the_explored_are_drawn_by_score_from_above_the_cut_off():
     # With the bonus sqrt(0.1 ln 2) = 0.2633, the scores are 1.263, 0.764, 0.564 and 0.264.
     # The pool is what reaches 0.7 of the second: the first three, whose sum is 2.591.
-    policy = oort(4, [11.0, 6.0, 4.0, 1.0])
+    policy = oort(4, [11.0, 6.0, 4.0, 1.0], exploration=0.0)
     drawn = shares(policy, 4, 1)
     assert drawn == pytest.approx([0.488, 0.295, 0.218, 0], abs=0.04)
     assert drawn[3] == 0
