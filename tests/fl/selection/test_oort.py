@@ -97,7 +97,7 @@ def test_a_dropout_gets_the_mean_utility_and_stays_slow():
 
 @pytest.mark.parametrize(("later_loss", "percentile"), [(1.05, 15), (2.0, 10), (6.5, 5)])
 def test_the_pacer_compares_two_windows(later_loss, percentile):
-    policy, history = oort(1, [1.0], pacer_rounds=3), []
+    policy, history = oort(1, [1.0], pacer_rounds=3, exploration=0.0), []
     for index, loss in enumerate([1.0] * 4 + [later_loss] * 4, start=1):
         seen = view(1, 1, round=index)
         policy.select(seen)
