@@ -1,26 +1,30 @@
-"""Sharing the training set among the users, with a label skew that follows their traffic."""
+"""Sharing the training set among the users: by its own clients, or by a built-in partition."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
+from fl.data import skew
+from fl.data.catalog import Shape
+from fl.data.dataset import Dataset
 from fl.data.settings import DataSettings
+from fl.data.splits import strata
 from netsim.errors import InputError
 from netsim.randomness import stream
 
-_FITTING_STEPS = 2000
-#: Every user wants a trace of every class, so that any totals can be met.
-_LEAST_SHARE = 1e-9
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Partition:
-    """How many samples of each class each user holds."""
+    """How many samples of each class each user holds. Checkpoints hold these fields."""
 
     alpha: np.ndarray
+    """Each user's Dirichlet concentration, or NaN under another partition."""
     counts: np.ndarray
-    """(users, classes); all rows have the same sum."""
+    """(users, classes)"""
 
     @property
     def samples(self) -> np.ndarray:
@@ -35,23 +39,94 @@ class Partition:
         return np.maximum(nats.sum(axis=1), 0) / (2 * np.log(2))
 
     def deal(self, labels: np.ndarray, seed: int) -> np.ndarray:
-        """Each user's own rows of the training set, as (users, samples)."""
+        return np.array(self._deal(labels, seed))
+
+    def _deal(self, labels: np.ndarray, seed: int) -> list[np.ndarray]:
+        """Each user's own rows of the training set."""
         rng, users = stream(seed, "deal"), np.arange(len(self.counts))
         rows, owners = [], []
         for label, counts in enumerate(self.counts.T):
             rows.append(rng.permutation(np.flatnonzero(labels == label))[: counts.sum()])
             owners.append(np.repeat(users, counts))
         by_owner = np.argsort(np.concatenate(owners), kind="stable")
-        return np.concatenate(rows)[by_owner].reshape(users.size, -1)
+        return np.split(np.concatenate(rows)[by_owner], np.cumsum(self.samples)[:-1])
+
+
+def count_users(settings: DataSettings, shape: Shape, users: int) -> int:
+    """The number of the data's own clients if they are used, and else `users`."""
+    if shape.clients is None or settings.partition is not None:
+        return users
+    if len(shape.clients) != users:
+        log.info("users.count is %d, not %d: a user for each client.", len(shape.clients), users)
+    return len(shape.clients)
+
+
+class Sharing:
+    """The users' sizes, which are known at once, and their labels, which wait for the warm-up.
+
+    Only `real` samples, which are trained on, can run out.
+    """
+
+    def __init__(
+        self, settings: DataSettings, shape: Shape, *, users: int, seed: int, real: bool
+    ) -> None:
+        self._settings, self._shape, self._seed = settings, shape, seed
+        self._kind = settings.partition or ("dirichlet" if shape.clients is None else "own")
+        self.samples = self._own_sizes(users) if self._kind == "own" else self._sizes(users, real)
+
+    def draw(self, traffic_score: np.ndarray) -> Partition:
+        """Under `dirichlet`, alpha runs log-uniformly with the rank of `traffic_score`."""
+        settings, users = self._settings, self.samples.size
+        rng, alpha = stream(self._seed, "partition"), np.full(users, np.nan)
+        if self._kind == "own":
+            return Partition(alpha, np.array(self._shape.clients))
+        stock = skew.apportion(np.array(self._shape.class_counts), int(self.samples.sum()))
+        if self._kind == "shards":
+            return Partition(alpha, skew.shards(users, settings.shards_per_user, stock, rng))
+        if self._kind != "dirichlet":
+            return Partition(alpha, skew.at_random(self.samples, stock, rng))
+        rank = np.argsort(np.lexsort([rng.random(users), traffic_score]))
+        position = rank / (users - 1) if users > 1 else np.array([0.5])
+        alpha = settings.alpha_min * (settings.alpha_max / settings.alpha_min) ** position
+        return Partition(alpha, skew.label_skew(alpha, stock, rng))
+
+    def rows(self, partition: Partition, dataset: Dataset) -> list[np.ndarray]:
+        """Each user's rows of the training set."""
+        if self._kind == "own" and dataset.clients:
+            return list(dataset.clients)
+        return partition._deal(strata(dataset.train_targets), self._seed)
+
+    def _own_sizes(self, users: int) -> np.ndarray:
+        sizes = np.array(self._shape.clients).sum(axis=1)
+        if sizes.size != users:
+            raise InputError(
+                f"users.count = {users}, but the data has {sizes.size} clients; "
+                "data.partition would share their samples anew"
+            )
+        if self._settings.samples_per_user:
+            log.warning("data.samples_per_user has no effect: the data has its own clients.")
+        return sizes
+
+    def _sizes(self, users: int, real: bool) -> np.ndarray:
+        settings = self._settings
+        share = samples_per_user(settings, self._shape.samples, users, real=real)
+        if self._kind == "shards" and settings.shards_per_user > share:
+            raise InputError(
+                f"data.shards_per_user = {settings.shards_per_user} exceeds the {share} samples "
+                "that a user has"
+            )
+        if self._kind == "quantity":
+            rng = stream(self._seed, "sizes")
+            return skew.unequal_sizes(users, users * share, settings.quantity_alpha, rng)
+        return np.full(users, share)
 
 
 def samples_per_user(settings: DataSettings, available: int, users: int, *, real: bool) -> int:
-    """Each user's share. Only `real` samples, which are trained on, can run out."""
     share = settings.samples_per_user or max(available // users, 1)
     if real and share * users > available:
         raise InputError(
             f"users.count = {users} with data.samples_per_user = {share} needs {share * users} "
-            f"training images, but the data set has {available}"
+            f"training samples, but the data set has {available}"
         )
     return share
 
@@ -63,58 +138,7 @@ def draw_partition(
     samples: int,
     seed: int,
 ) -> Partition:
-    """Draw Dirichlet label mixes, then fit them to the users' and the classes' totals.
-
-    alpha runs log-uniformly with the rank of `traffic_score`. Fitting all users at once leaves
-    nobody with the remains.
-    """
-    rng, users = stream(seed, "partition"), traffic_score.size
-    rank = np.argsort(np.lexsort([rng.random(users), traffic_score]))
-    position = rank / (users - 1) if users > 1 else np.array([0.5])
-    alpha = settings.alpha_min * (settings.alpha_max / settings.alpha_min) ** position
-
-    stock = np.array([class_counts])
-    class_totals = _round_rows(stock * (users * samples / stock.sum()), users * samples)[0]
-    wanted = _fit(_dirichlet(alpha, stock.size, rng), samples, class_totals)
-    return Partition(alpha, _mend_columns(_round_rows(wanted, samples), wanted, class_totals))
-
-
-def _dirichlet(alpha: np.ndarray, classes: int, rng: np.random.Generator) -> np.ndarray:
-    """Drawn as logarithms, since a gamma variate of shape 0.01 often underflows."""
-    shape, size = alpha[:, None], (alpha.size, classes)
-    log_gamma = np.log(rng.gamma(shape + 1, size=size)) - rng.exponential(size=size) / shape
-    return np.maximum(scipy.special.softmax(log_gamma, axis=1), _LEAST_SHARE)
-
-
-def _fit(shares: np.ndarray, row_total: int, column_totals: np.ndarray) -> np.ndarray:
-    """Iterative proportional fitting. The rows come out exact, and the columns close."""
-    by_column = np.ones(column_totals.size)
-    for _ in range(_FITTING_STEPS):
-        by_row = row_total / np.einsum("uc,c->u", shares, by_column)
-        pull = np.einsum("uc,u->c", shares, by_row)
-        if np.abs(pull * by_column - column_totals).max() < 0.01:
-            break
-        by_column = column_totals / pull
-    fitted = shares * by_column
-    return fitted * (row_total / fitted.sum(axis=1, keepdims=True))
-
-
-def _round_rows(wanted: np.ndarray, total: int) -> np.ndarray:
-    """Whole numbers with the sum `total` in each row, by largest remainder."""
-    counts = np.floor(wanted).astype(np.int64)
-    place = np.argsort(np.argsort(counts - wanted, axis=1, kind="stable"), axis=1)
-    return counts + (place < total - counts.sum(axis=1, keepdims=True))
-
-
-def _mend_columns(counts: np.ndarray, wanted: np.ndarray, totals: np.ndarray) -> np.ndarray:
-    """Swap samples of overdrawn classes for others, with the users whom that suits best."""
-    while (excess := counts.sum(axis=0) - totals).any():
-        over, under = excess.argmax(), excess.argmin()
-        holders = np.flatnonzero(counts[:, over])
-        too_many = counts[holders, over] - wanted[holders, over]
-        too_few = wanted[holders, under] - counts[holders, under]
-        keenest = holders[np.argsort(-too_many - too_few, kind="stable")]
-        swappers = keenest[: min(excess[over], -excess[under])]
-        counts[swappers, over] -= 1
-        counts[swappers, under] += 1
-    return counts
+    settings = settings.model_copy(update={"samples_per_user": samples})
+    shape = Shape((1,), class_counts)
+    sharing = Sharing(settings, shape, users=traffic_score.size, seed=seed, real=False)
+    return sharing.draw(traffic_score)

@@ -1,4 +1,4 @@
-"""Decide where the images of a scenario come from."""
+"""Decide where the samples of a scenario come from."""
 
 import hashlib
 import logging
@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from fl.data import synthetic
 from fl.data.catalog import nominal
-from fl.data.folder import ImageFolder
-from fl.data.npz import read_npz
-from fl.data.published import FILES
+from fl.data.published import synthetic
+from fl.data.published.files import FILES
+from fl.data.readers.arrays import Reading
+from fl.data.readers.folder import ImageFolder
+from fl.data.readers.leaf import leaf_files, read_leaf
+from fl.data.readers.npz import read_npz
 from fl.data.settings import DataSettings
 from fl.data.splits import Progress, Splits
 from netsim.errors import InputError
@@ -22,7 +24,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Source:
-    """Images that were found but not yet read."""
+    """Samples that were found but not yet read."""
 
     name: str
     origin: str
@@ -31,6 +33,7 @@ class Source:
     version: str
     """Changes when its files do."""
     decode: Callable[[], Splits] = field(compare=False)
+    notes: tuple[str, ...] = ()
 
 
 def data_folder() -> Path:
@@ -38,9 +41,13 @@ def data_folder() -> Path:
 
 
 def find_source(settings: DataSettings, progress: Progress) -> Source:
-    """The requested images or, if they cannot be had and `fallback` allows, generated ones."""
+    """The requested samples or, if they cannot be had and `fallback` allows, generated ones."""
     if settings.path is not None:
-        return _own(settings.path.expanduser().absolute(), settings.image_size, progress)
+        return _own(settings.path.expanduser().absolute(), settings, progress)
+    if settings.name == "given":
+        raise InputError(
+            'data.name = "given" stands for a hapsfl.Data; pass it again, as data= in Python'
+        )
     if settings.name == "synthetic":
         return _generated(settings)
     try:
@@ -67,7 +74,8 @@ def _published(name: str, root: Path, progress: Progress) -> Source:
     if not published.is_unpacked(root):
         if not published.is_downloaded(root):
             if (root / name / "train").is_dir():
-                return _image_folder(name, root / name, "data.name", None, progress)
+                folder = ImageFolder(root / name, "data.name", layout="classes")
+                return _image_folder(name, folder, f"{root / name} None", Reading(), progress)
             if os.environ.get("HAPSFL_OFFLINE", "") not in ("", "0"):
                 raise OSError("HAPSFL_OFFLINE is set")
         published.fetch(root, progress)
@@ -75,20 +83,32 @@ def _published(name: str, root: Path, progress: Progress) -> Source:
     return Source(name, "torchvision's files", name, version, partial(published.decode, root))
 
 
-def _own(path: Path, image_size: int | None, progress: Progress) -> Source:
+def _own(path: Path, settings: DataSettings, progress: Progress) -> Source:
+    reading = Reading(
+        settings.inputs,
+        settings.task,
+        settings.standardise,
+        settings.test_share,
+        settings.split_seed,
+    )
+    identity = repr((path, reading, settings.image_size, settings.layout, settings.client_array))
+    if splits := leaf_files(path):
+        version = _version((file for files in splits for file in files), "data.path")
+        decode = partial(read_leaf, *splits, reading)
+        return Source("custom", "LEAF's JSON", identity, version, decode)
     if path.is_dir():
-        return _image_folder("custom", path, "data.path", image_size, progress)
-    version = _version([path], "data.path")
-    return Source("custom", ".npz file", str(path), version, partial(read_npz, path))
+        folder = ImageFolder(path, "data.path", settings.image_size, settings.layout)
+        return _image_folder("custom", folder, identity, reading, progress)
+    decode = partial(read_npz, path, reading, settings.client_array)
+    return Source("custom", ".npz file", identity, _version([path], "data.path"), decode)
 
 
 def _image_folder(
-    name: str, path: Path, key: str, image_size: int | None, progress: Progress
+    name: str, folder: ImageFolder, identity: str, reading: Reading, progress: Progress
 ) -> Source:
-    folder = ImageFolder(path, key, image_size)
-    origin, identity = f"image folder ({folder.formats})", f"{path} {image_size}"
-    version = _version(folder.files, key)
-    return Source(name, origin, identity, version, partial(folder.decode, progress))
+    origin, version = f"image folder ({folder.formats})", _version(folder.files, folder.key)
+    decode = partial(folder.decode, reading, progress)
+    return Source(name, origin, identity, version, decode, folder.notes)
 
 
 def _generated(settings: DataSettings) -> Source:

@@ -25,7 +25,7 @@ def decode():
 
 def load(path, decode, version="1"):
     splits, _ = cache.cached(path, version, decode)
-    for found, expected in zip(splits, SPLITS, strict=True):
+    for found, expected in zip(splits.arrays(), SPLITS.arrays(), strict=True):
         np.testing.assert_array_equal(found, expected, strict=True)
     return splits
 
@@ -33,7 +33,7 @@ def load(path, decode, version="1"):
 def test_decoded_once_a_version_and_mapped(tmp_path, decode):
     for version, decodings in [("1", 1), ("1", 1), ("2", 2), ("2", 2)]:
         splits = load(tmp_path / "set", decode, version)
-        assert isinstance(splits.train_images.base, np.memmap)
+        assert isinstance(splits.train_inputs.base, np.memmap)
         assert decode.call_count == decodings
 
 

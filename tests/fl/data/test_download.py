@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 from torchvision import datasets
 
-from fl.data import download
 from fl.data.dataset import load_dataset
-from fl.data.published import FILES
+from fl.data.published import download
+from fl.data.published.files import FILES
 from fl.data.settings import DataSettings
 from netsim.errors import InputError
 

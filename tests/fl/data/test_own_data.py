@@ -75,7 +75,7 @@ def test_images_of_several_sizes_need_image_size(tmp_path):
 @pytest.mark.parametrize(
     ("images", "files", "complaint"),
     [
-        (PIXELS, FILES[:3], "holds train/<class>/ and test/<class>/"),
+        (PIXELS, FILES[:3], "too few to make one"),
         (PIXELS, (*FILES[:3], "test/1.png"), "no images in"),
         (PIXELS, (*FILES[:3], "test/cow/1.png"), "'cow'"),
         (PIXELS, FILES[1:], "all of one class"),
@@ -97,12 +97,11 @@ def test_floats_and_channels_first(tmp_path, x_train):
     ("changes", "complaint"),
     [
         ({"y_test": None}, "expected the arrays"),
-        ({"y_test": [5]}, "label 5 is in y_test but not"),
-        ({"y_train": np.eye(3)}, "expected 3 labels"),
-        ({"y_train": [0.5, 1, 1]}, "whole numbers"),
-        ({"x_train": PIXELS[:3] / 128 - 1}, "floats from 0 to 1"),
-        ({"x_train": PIXELS[:3] * np.nan}, "floats from 0 to 1"),
-        ({"x_train": PIXELS[:3].reshape(3, -1)}, "x_train has shape"),
+        ({"y_test": [5]}, "label 5 is in the test set but not"),
+        ({"y_train": [1, 0]}, "3 training inputs, but targets"),
+        ({"x_train": PIXELS[:3] / 128 - 1}, "differ in size or in type"),
+        ({"x_train": PIXELS[:3] * np.nan}, "input 0 holds NaN"),
+        ({"x_train": PIXELS[:3].reshape(3, -1)}, "differ in size"),
         ({"x_test": PIXELS[3:, :5]}, "differ in size"),
     ],
 )
@@ -127,7 +126,7 @@ def test_an_image_folder_serves_for_a_published_set(data_folder, caplog):
     write_folder(data_folder / "cifar10")
     dataset = load_dataset(DataSettings())
     assert (dataset.name, dataset.stand_in) == ("cifar10", False)
-    assert "not the published set: it has 3 training images" in caplog.text
+    assert "not the published set: it has 3 training and" in caplog.text
 
 
 @pytest.mark.parametrize(

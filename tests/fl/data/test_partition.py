@@ -91,7 +91,7 @@ def test_js_divergence_matches_scipy_on_uneven_classes():
 def test_only_real_images_run_out():
     assert samples_per_user(DataSettings(), 1000, 3, real=True) == 333
     assert samples_per_user(DataSettings(), 1000, 5000, real=False) == 1
-    with pytest.raises(InputError, match="needs 1002 training images, but the data set has 1000"):
+    with pytest.raises(InputError, match="needs 1002 training samples, but the data set has 1000"):
         samples_per_user(DataSettings(samples_per_user=334), 1000, 3, real=True)
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from fl.data.catalog import PUBLISHED, nominal
 from fl.data.dataset import load_dataset
+from fl.data.published.synthetic import generate
 from fl.data.settings import DataSettings
-from fl.data.synthetic import generate
 
 
 def test_asked_for_it_is_no_stand_in(caplog):

@@ -43,7 +43,8 @@ def standardised(dataset, images):
 
 def test_a_fedprox_round_by_hand(dataset, own):
     """Labels 0, 0, 0, 1 and logits (a, -a): the gradient in a's place is sigmoid(2a) - 3/4."""
-    coins = replace(dataset, train_labels=np.array([0, 0, 0, 1]))
+    shape = replace(dataset.shape, class_counts=(3, 1))
+    coins = replace(dataset, shape=shape, train_targets=np.array([0, 0, 0, 1]))
     keys = {"learning_rate": 0.5, "momentum": 0.9, "proximal": 0.4}
     trainer = trainer_of(coins, model=own("Coin"), **keys)
     job = Job(0, 0, np.arange(4), 2, np.array([-0.5, 0.5], np.float32))

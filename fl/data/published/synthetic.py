@@ -19,7 +19,7 @@ CHUNK = 1000
 def generate(shape: Shape) -> Splits:
     """Training images as `shape` counts them and a fifth as many to test. Always the same."""
     patterns = _patterns(shape)
-    samples = sum(shape.class_counts)
+    samples = shape.samples
     return Splits(*_draw(patterns, samples, "train"), *_draw(patterns, samples // 5, "test"))
 
 

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-from fl.data.download import download
+from fl.data.published.download import download
 from fl.data.splits import Progress, Splits
 from netsim.errors import InputError
 
