@@ -1,22 +1,22 @@
-"""Downloads, from a server of our own on loopback."""
+"""The published data sets, from a server of our own on loopback."""
 
 import gzip
 import hashlib
 import io
+import logging
 import pickle
 import struct
 import tarfile
-import threading
 from concurrent.futures import ThreadPoolExecutor
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock
 from torchvision import datasets
 
 from fl.data.dataset import load_dataset
-from fl.data.published import download
+from fl.data.published import download, files
 from fl.data.published.files import FILES
 from fl.data.settings import DataSettings
 from netsim.errors import InputError
@@ -24,25 +24,6 @@ from netsim.errors import InputError
 COLOUR = np.random.default_rng(0).integers(256, size=(6, 32, 32, 3), dtype=np.uint8)
 GREY = COLOUR[:, :28, :28, :1]
 LABELS = [0, 1, 2, 1, 0, 2]
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.server.requests.append(self.path)
-        body = self.server.files.get(self.path[1:])
-        if self.server.fault == "silence":
-            self.server.finished.wait()
-        elif body is None or self.server.fault == "missing":
-            self.send_error(404)
-        else:
-            self.send_response(200)
-            self.send_header("Content-Length", str(len(body)))
-            self.end_headers()
-            faulty = {"cut short": body[:10], "wrong file": body[::-1]}
-            self.wfile.write(faulty.get(self.server.fault, body))
-
-    def log_message(self, *_):
-        pass
 
 
 def md5(data):
@@ -91,21 +72,15 @@ def publish_idx(reader, url, patch):
 
 
 @pytest.fixture
-def server(monkeypatch):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.files, server.requests, server.fault = {}, [], None
-        server.finished = threading.Event()
-        url = f"http://127.0.0.1:{server.server_port}/"
-        for reader in (datasets.CIFAR10, datasets.CIFAR100):
-            server.files |= publish_cifar(reader, url, monkeypatch.setattr)
-        for reader in (datasets.MNIST, datasets.FashionMNIST):
-            server.files |= publish_idx(reader, url, monkeypatch.setattr)
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.delenv("HAPSFL_OFFLINE")
-        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
-        yield server
-        server.finished.set()
-        server.shutdown()
+def server(server, monkeypatch):
+    for reader in (datasets.CIFAR10, datasets.CIFAR100):
+        archives = publish_cifar(reader, server.url, monkeypatch.setattr)
+        server.files |= archives | {f"second/{name}": body for name, body in archives.items()}
+    for reader in (datasets.MNIST, datasets.FashionMNIST):
+        server.files |= publish_idx(reader, server.url, monkeypatch.setattr)
+    monkeypatch.setattr(files, "CIFAR_MIRROR", server.url + "second/{}")
+    monkeypatch.delenv("HAPSFL_OFFLINE")
+    return server
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -113,15 +88,15 @@ def test_downloaded_once_and_read_as_published(server, name):
     reports = []
     dataset = load_dataset(DataSettings(name=name), lambda *report: reports.append(report))
     images = COLOUR if name.startswith("cifar") else GREY
-    np.testing.assert_array_equal(dataset.train_images, images[:5])
-    np.testing.assert_array_equal(dataset.test_images, images[5:])
-    assert [*dataset.train_labels, *dataset.test_labels] == LABELS
+    np.testing.assert_array_equal(dataset.train_inputs, images[:5])
+    np.testing.assert_array_equal(dataset.test_inputs, images[5:])
+    assert [*dataset.train_targets, *dataset.test_targets] == LABELS
     assert (dataset.name, dataset.origin, dataset.stand_in) == (name, "torchvision's files", False)
-    last = server.requests[-1][1:]
+    last = server.requests[-1][0]
     assert reports[-1] == (f"Downloading {last}", *[len(server.files[last])] * 2)
 
     server.requests.clear()
-    assert load_dataset(DataSettings(name=name)).train_images is dataset.train_images
+    assert load_dataset(DataSettings(name=name)).train_inputs is dataset.train_inputs
     assert not server.requests
 
 
@@ -137,20 +112,44 @@ def test_runs_that_start_together_share_one_download(server):
     [
         ("missing", "404"),
         ("silence", "timed out"),
-        ("cut short", "incomplete"),
+        ("cut 0", "incomplete"),
         ("wrong file", "checksum"),
     ],
 )
 def test_a_failed_download_says_why_and_leaves_nothing(
     server, monkeypatch, data_folder, fault, reason
 ):
-    server.fault = fault
+    server.faults[""] = [fault] * 20
     if fault == "silence":
         monkeypatch.setattr(download, "TIMEOUT_S", 0.1)
     with pytest.raises(InputError, match=rf"data\.name: .*{reason}.*data\.fallback is off"):
         load_dataset(DataSettings(fallback=False))
     assert not list(data_folder.glob("cifar*"))
     assert load_dataset(DataSettings(synthetic_samples=100)).stand_in
+
+
+@pytest.mark.parametrize("name", ["cifar10", "cifar100"])
+def test_cifar_has_a_second_source(server, name):
+    server.faults["cifar"] = ["missing"]
+    assert not load_dataset(DataSettings(name=name)).stand_in
+    archive = FILES[name].archives[0]
+    assert server.requests == [(archive, None), (f"second/{archive}", None)]
+
+
+def test_a_wait_for_another_process_is_announced(server, data_folder, monkeypatch):
+    monkeypatch.setattr(files, "PATIENCE_S", 0.01)
+    data_folder.mkdir()
+    other, said = FileLock(data_folder / ".CIFAR10.lock"), []
+
+    def finish_when_told(record):
+        said.append((record.getMessage(), len(server.requests)))
+        other.release()
+
+    monkeypatch.setattr(logging.getLogger(files.__name__), "filters", [finish_when_told])
+    other.acquire()
+    assert not load_dataset(DataSettings()).stand_in
+    wait = f"Waiting for another process, which is fetching CIFAR10 into {data_folder}."
+    assert said == [(wait, 0)]
 
 
 def test_offline_asks_nothing_but_unpacks_what_is_there(server, monkeypatch, data_folder):
