@@ -8,6 +8,11 @@ _RESOLUTION = 64
 _TABLE_LENGTHS = (2**18, 3**4 * 5**5)
 
 
+def steady_periods(k_factor: np.ndarray) -> np.ndarray:
+    """The part of a Doppler period over which a fade counts as flat. Deep fades are short."""
+    return np.where(k_factor >= 5, 4 / _RESOLUTION, 1 / _RESOLUTION)
+
+
 def _clarke_table(length: int, rng: np.random.Generator) -> np.ndarray:
     """A looping complex Gaussian process of power 1/2, with autocorrelation J0(2 pi f_D tau)."""
     doppler = np.fft.fftfreq(length) * _RESOLUTION
@@ -17,6 +22,10 @@ def _clarke_table(length: int, rng: np.random.Generator) -> np.ndarray:
     power[0] = 0  # A constant part would add to the direct ray of every link alike.
     lines = np.sqrt(power / (2 * power.sum())) * np.exp(2j * np.pi * rng.random(length))
     return np.fft.ifft(lines, norm="forward").astype(np.complex64)
+
+
+def _wrapped(index: np.ndarray, length: int) -> np.ndarray:
+    return index - index // length * length  # NumPy vectorises this division, but not `%`.
 
 
 class RicianFading:
@@ -40,7 +49,7 @@ class RicianFading:
         """h of each link at the matching time."""
         sample = (times_s * self._samples_per_s).astype(np.int64)
         first, second = (
-            gains[links] * table[(sample + offsets[links]) % table.size]
+            gains[links] * table[_wrapped(sample + offsets[links], table.size)]
             for table, offsets, gains in zip(self._tables, self._offsets, self._gains, strict=True)
         )
         return self._direct[links] + first + second

@@ -16,6 +16,7 @@ from netsim.traces.notes import reported
 from netsim.traces.records import AvailabilityTrace
 from netsim.traces.settings import TraceFile
 from netsim.world.jumps import PERIOD_S, on_and_off
+from netsim.world.steps import Index
 from netsim.world.traffic import Traffic
 
 _log = logging.getLogger(__name__)
@@ -125,8 +126,8 @@ class WhileOnline:
             if batch.user.size:
                 yield batch[self.availability.online(batch.user, batch.time_s)]
 
-    def load(self, user: int, times_s: np.ndarray) -> np.ndarray:
-        return self.traffic.load(user, times_s)
+    def load(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        return self.traffic.load(users, times_s)
 
 
 def make_availability(settings: AvailabilitySettings, users: int, seed: int) -> Availability:

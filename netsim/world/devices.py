@@ -9,13 +9,15 @@ from netsim.world.population import Population
 
 #: A forward pass is about a third of the work of a training step.
 FORWARD_SHARE = 1 / 3
+#: The cycles that a sample takes with the model `cnn`.
+CNN_CYCLES = 0.8e6
 
 
 class DeviceSettings(Settings):
     """The users' hardware, beyond its speed."""
 
-    cycles_per_sample: float = Field(0.8e6, ge=0, le=1e15)
-    """CPU cycles C to train on one sample once."""
+    cycles_per_sample: float | None = Field(None, ge=0, le=1e15)
+    """CPU cycles C to train on one sample once. Unset, 0.8e6 for `cnn`, scaled by operations."""
     jitter: float = Field(0.1, ge=0, le=3)
     """Sigma of the log-normal factor, of mean 1, on each task's compute time."""
     capacitance_f: float = Field(1e-28, ge=0, le=1)
@@ -32,7 +34,8 @@ class Devices:
     """The array attributes hold one value a user."""
 
     def __init__(self, settings: DeviceSettings, users: Population) -> None:
-        self.sample_s = settings.cycles_per_sample / users.cpu_hz
+        cycles = CNN_CYCLES if settings.cycles_per_sample is None else settings.cycles_per_sample
+        self.sample_s = cycles / users.cpu_hz
         self.compute_w = settings.capacitance_f * users.cpu_hz**3
         self.receive_w = settings.circuit_w
         amplifier_w = linear(users.tx_power_dbm - 30) / settings.amplifier_efficiency

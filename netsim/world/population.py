@@ -1,7 +1,6 @@
 """The users: where they stand, what they compute with and how they use the network."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -13,6 +12,7 @@ from netsim.errors import InputError
 from netsim.randomness import stream
 from netsim.settings import Settings
 from netsim.traces.notes import reported
+from netsim.traces.records import UserTable
 from netsim.traces.settings import TraceFile
 
 
@@ -61,7 +61,7 @@ def _is_possible(intensity: np.ndarray, variability: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Population:
-    """One value a user in each field. Positions are along the ground, from the nadir."""
+    """One value a user in each array. Positions are along the ground from the centre, at time 0."""
 
     x_m: np.ndarray
     y_m: np.ndarray
@@ -71,14 +71,21 @@ class Population:
     variability: np.ndarray
     uniformity: np.ndarray
     """Standard normal; high for a high intensity and a low variability. The HAPS cannot see it."""
+    placed: bool = False
+    """Whether a table gave the positions."""
+    centre: tuple[float, float] | None = None
+    """The centre's latitude and longitude, if it gave them in degrees."""
 
     def __len__(self) -> int:
         return self.x_m.size
 
 
-def draw_population(settings: UserSettings, seed: int) -> Population:
+def draw_population(
+    settings: UserSettings, seed: int, centre: tuple[float, float] | None = None
+) -> Population:
     """Draw the users. A Gaussian copula ties traffic to resources and leaves marginals alone."""
-    given = _read_table(settings)
+    table = _read_table(settings, centre)
+    given = table.columns
     busy, bursty, near, fast, bearing = stream(seed, "users").normal(size=(settings.count, 5)).T
     if "intensity" in given:
         busy = _normal_scores(given["intensity"])
@@ -98,7 +105,9 @@ def draw_population(settings: UserSettings, seed: int) -> Population:
         "intensity": _uniform(busy, settings.intensity_min, settings.intensity_max),
         "variability": _uniform(bursty, settings.variability_min, settings.variability_max),
     }
-    users = Population(**{**drawn, **given}, uniformity=uniformity)
+    users = Population(
+        **{**drawn, **given}, uniformity=uniformity, placed="x_m" in given, centre=table.centre
+    )
     for user in np.flatnonzero(~_is_possible(users.intensity, users.variability))[:1]:
         raise InputError(
             f"users.table: user {user} has intensity {users.intensity[user]:g} and variability "
@@ -107,18 +116,18 @@ def draw_population(settings: UserSettings, seed: int) -> Population:
     return users
 
 
-def _read_table(settings: UserSettings) -> Mapping[str, np.ndarray]:
+def _read_table(settings: UserSettings, centre: tuple[float, float] | None) -> UserTable:
     if settings.table is None:
-        return {}
+        return UserTable({}, settings.count)
     from netsim.traces.kinds.users import read_users
 
-    table = reported(settings.table, read_users)
+    table = reported(settings.table.about(centre), read_users)
     if table.count != settings.count:
         raise InputError(
             f"users.table lists {table.count} users, but users.count is {settings.count}; "
             f"set users.count = {table.count}"
         )
-    return table.columns
+    return table
 
 
 def _uniform(normal: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -1,123 +1,87 @@
 """Everything that would happen with no learning going on, as a pure function of the seed."""
 
-from typing import Self
+import copy
+from dataclasses import replace
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, model_validator
 
+from netsim.errors import InputError
 from netsim.radio.budget import linear
 from netsim.radio.geometry import horizon_m
-from netsim.settings import Settings
 from netsim.traces.notes import reported
-from netsim.world import closed_form
-from netsim.world.access import AccessSettings, DownlinkSettings
-from netsim.world.availability import (
-    AlwaysOnline,
-    AvailabilitySettings,
-    WhileOnline,
-    make_availability,
-)
-from netsim.world.channel import Channel, ChannelSettings
-from netsim.world.devices import Devices, DeviceSettings
-from netsim.world.jumps import PERIOD_S
-from netsim.world.link import LinkSettings, make_link
-from netsim.world.population import UserSettings, draw_population
-from netsim.world.replay import ReplayedTraffic
-from netsim.world.traffic import CoxTraffic, Traffic, TrafficSettings
-from netsim.world.weather import RainSettings
+from netsim.world import tables
+from netsim.world.availability import AlwaysOnline, WhileOnline, make_availability
+from netsim.world.cells import Cells
+from netsim.world.channel.channel import Channel
+from netsim.world.devices import Devices
+from netsim.world.link.link import Link, Scale
+from netsim.world.link.radio import LINKS
+from netsim.world.link.traced import TracedLink
+from netsim.world.motion import tracks
+from netsim.world.motion.platforms import Platforms
+from netsim.world.motion.users import Motion, make_motion
+from netsim.world.population import Population, draw_population
+from netsim.world.settings import WhatIfSettings, WorldSettings
+from netsim.world.steps import Index
+from netsim.world.tables import Columns
+from netsim.world.traffic.cox import CoxTraffic
+from netsim.world.traffic.replay import ReplayedTraffic
+from netsim.world.traffic.source import Traffic, Without
 
-#: Bins of all users that the meter may hold at once, and load changes in one period.
-MAX_BINS = 400_000_000
-MAX_CHANGES = 20_000_000
+__all__ = ["World", "WorldSettings"]
+
 _DOWNLINK_POWER_BAND_HZ = 250e3
-#: The HAPS and a client judge a link by its state at these times before now.
-_SOUNDINGS_S = np.arange(8) / 8
-
-
-class WorldSettings(Settings):
-    """The settings of the whole network."""
-
-    seed: int = Field(42, ge=0, lt=2**63)
-    """The source of all randomness."""
-    users: UserSettings = Field(default_factory=UserSettings)
-    channel: ChannelSettings = Field(default_factory=ChannelSettings)
-    rain: RainSettings = Field(default_factory=RainSettings)
-    link: LinkSettings = Field(default_factory=LinkSettings)
-    access: AccessSettings = Field(default_factory=AccessSettings)
-    downlink: DownlinkSettings = Field(default_factory=DownlinkSettings)
-    traffic: TrafficSettings = Field(default_factory=TrafficSettings)
-    availability: AvailabilitySettings = Field(default_factory=AvailabilitySettings)
-    devices: DeviceSettings = Field(default_factory=DeviceSettings)
-
-    @model_validator(mode="after")
-    def _check_combinations(self) -> Self:
-        horizon = horizon_m(self.channel.altitude_m)
-        if self.users.radius_m >= horizon:
-            raise ValueError(
-                f"users.radius_m = {self.users.radius_m:g} reaches past the horizon, which is "
-                f"{horizon:.0f} m away at channel.altitude_m = {self.channel.altitude_m:g}"
-            )
-        if self.rain.cells and self.link.trace:
-            raise ValueError("rain.cells does not go with link.trace: the trace fixes the rate")
-        if self.rain.cells and self.channel.carrier_hz < 1e9:
-            raise ValueError("rain.cells needs a channel.carrier_hz of 1e9 or more, as P.838 does")
-        self.access.check_link(self.link)
-        return self
-
-    @model_validator(mode="after")
-    def _check_size(self) -> Self:
-        # A bin that is still being filled takes the room of six in the window.
-        bins = self.users.count * (self.traffic.window_s + 6 * PERIOD_S) / self.traffic.bin_s
-        if bins > MAX_BINS:
-            raise ValueError(
-                f"users.count, traffic.window_s and traffic.bin_s ask for {bins:.2g} bins at once; "
-                f"the limit is {MAX_BINS:.0e}"
-            )
-        spells_s = {"traffic.holding_s": self.traffic.holding_s}
-        if self.availability.mean_offline_s:
-            spells_s["availability.mean_offline_s"] = self.availability.mean_offline_s
-            spells_s["availability.mean_online_s"] = self.availability.mean_online_s
-        for key, spell_s in spells_s.items():
-            shortest_s = self.users.count * PERIOD_S / MAX_CHANGES
-            if spell_s < shortest_s:
-                raise ValueError(f"{key} must be at least {shortest_s:g} for this users.count")
-        return self
 
 
 class World:
-    """The users with their channels, links, traffic and devices. It has no clock."""
+    """The users with their places, channels, links, traffic and devices. It has no clock."""
 
     def __init__(self, settings: WorldSettings) -> None:
         self.settings, seed = settings, settings.seed
-        self.users = draw_population(settings.users, seed)
-        self.devices = Devices(settings.devices, self.users)
-        self.channel = Channel(
-            settings.channel, settings.rain, self.users, settings.link.bandwidth_hz, seed
-        )
-        self.link = make_link(settings.link, self.channel, seed)
+        self._drawn, self.motion, self.platforms = _place(settings)
+        users, self.moves = self._drawn, settings.moves
+        self.cells = Cells(settings.access, settings.channel, self.platforms, self.motion.region)
+        self._channel = Channel(settings, users, self.motion, self.platforms, self.cells)
         # Both ways have the same losses and noise figure, so only the power in a hertz differs.
-        stronger = linear(settings.link.downlink_power_dbm - self.users.tx_power_dbm)
+        stronger = linear(settings.link.downlink_power_dbm - users.tx_power_dbm)
         self._down_over_up = stronger * settings.link.bandwidth_hz / _DOWNLINK_POWER_BAND_HZ
-        self.availability = make_availability(settings.availability, len(self.users), seed)
-        self.replay = self._read_replay()
-        self.traffic: Traffic = self.replay or CoxTraffic(
-            settings.traffic, self.users, self.link, seed
-        )
-        can_be_offline = not isinstance(self.availability, AlwaysOnline)
-        if can_be_offline and settings.availability.silences_traffic:
-            self.traffic = WhileOnline(self.traffic, self.availability)
+        self.availability = make_availability(settings.availability, len(users), seed)
+        self._traced = _read_links(settings)
+        self._source: CoxTraffic | ReplayedTraffic | None = None
+        self._assemble()
 
-    def downlink_bps(self, users: np.ndarray, time_s: float) -> np.ndarray:
+    def what_if(self, **changes: Any) -> Self:
+        """The world of these settings with some `what_if` keys changed. It is quick to make."""
+        changes = self.settings.what_if.model_dump() | changes
+        if changes["users"] is not None:
+            changes["users"] = [int(user) for user in changes["users"]]
+        world = copy.copy(self)
+        world.settings = self.settings.model_copy(update={"what_if": WhatIfSettings(**changes)})
+        world._assemble()
+        return world
+
+    def with_cycles(self, cycles_per_sample: float) -> Self:
+        """This world with `devices.cycles_per_sample` set. The two share all else."""
+        devices = self.settings.devices.model_copy(update={"cycles_per_sample": cycles_per_sample})
+        world = copy.copy(self)
+        world.settings = self.settings.model_copy(update={"devices": devices})
+        world.devices = Devices(devices, self.users)
+        return world
+
+    def downlink_snr(self, users: Index, times_s: np.ndarray, fading: bool = True) -> np.ndarray:
+        """The linear SNR at which each user hears its cell. Both ways fade alike."""
+        snr = self.channel.snr if fading else self.channel.slow_snr
+        return snr(users, times_s) * self._down_over_up[users]
+
+    def downlink_bps(self, users: np.ndarray, time_s: np.ndarray | float) -> np.ndarray:
         """The rate at which users decode the broadcast: Shannon's, without fast fading."""
-        snr = self.channel.slow_snr(users, np.full(users.size, time_s)) * self._down_over_up[users]
+        snr = self.downlink_snr(users, np.asarray(time_s, float), fading=False)
         return self.settings.link.downlink_bandwidth_hz * np.log1p(snr) / np.log(2)
 
-    def recent_uplink_bps(self, users: np.ndarray, time_s: float) -> np.ndarray:
+    def recent_uplink_bps(self, users: np.ndarray, time_s: float, scale: Scale = 1.0) -> np.ndarray:
         """The rate at which an update's packets would have got through over the last second."""
-        times_s = np.tile(np.maximum(time_s - _SOUNDINGS_S, 0), users.size)
-        state = self.link.state(np.repeat(users, _SOUNDINGS_S.size), times_s)
-        kept = 1 - self.link.loss(state, self.settings.link.packet_bits)
-        return (self.link.rate_bps(state) * kept).reshape(users.size, -1).mean(axis=1)
+        return self.link.goodput_bps(users, time_s, scale)
 
     def packets_per_s(self) -> float:
         """Roughly how many background packets the simulation draws in a simulated second."""
@@ -126,35 +90,67 @@ class World:
         offered_bps = self.users.intensity @ self.link.peak_rate_bps()
         return float(offered_bps) * self.settings.traffic.mean_inverse_size
 
-    def describe_users(self) -> dict[str, np.ndarray]:
-        """The true, unchanging facts about each user, as columns."""
-        channel, settings = self.channel, self.settings
-        volume = burstiness = np.full(len(self.users), np.nan)
-        if settings.link.model == "shannon" and not (settings.link.trace or self.replay):
-            volume, burstiness = closed_form.volume_and_burstiness(
-                self.users, channel.mean_snr_db, settings.link, settings.traffic
-            )
-        columns = {
-            "user": np.arange(len(self.users)),
-            **vars(self.users),
-            "elevation_deg": channel.elevation_deg,
-            "slant_range_m": channel.slant_range_m,
-            "path_loss_db": channel.path_loss_db,
-            "mean_snr_db": channel.mean_snr_db,
-            "line_of_sight": channel.propagation.line_of_sight,
-            "k_factor": channel.propagation.k_factor,
-            "closed_form_volume": volume,
-            "closed_form_burstiness": burstiness,
-        }
-        if self.replay:  # The drawn traffic parameters play no part.
-            columns |= dict.fromkeys(("intensity", "variability", "uniformity"), volume)
-            columns["source"] = np.array(self.replay.sources, dtype=object)
-        return columns
+    def describe_users(self) -> Columns:
+        """The true facts about each user at time 0."""
+        return tables.users(self)
 
-    def _read_replay(self) -> ReplayedTraffic | None:
-        traffic = self.settings.traffic
+    def positions(self, start_s: float, end_s: float, every_s: float = 1.0) -> Columns:
+        """Each user's place and cell at the multiples of `every_s` from `start_s` to `end_s`."""
+        return tables.positions(self, tables.moments_s(start_s, end_s, every_s))
+
+    def platform_positions(self, start_s: float, end_s: float, every_s: float = 1.0) -> Columns:
+        """Each platform's place at those times."""
+        return tables.platforms(self, tables.moments_s(start_s, end_s, every_s))
+
+    def handovers(self, start_s: float, end_s: float) -> Columns:
+        """Every change of cell from `start_s` to before `end_s`."""
+        return tables.handovers(self, start_s, end_s)
+
+    def tables(self, start_s: float, end_s: float) -> dict[str, Columns]:
+        """Those of these three tables that can have something to tell."""
+        found = {}
+        if self.moves or (self.platforms.count > 1 and not self.channel.still):
+            found["positions"] = self.positions(start_s, end_s)
+            found["handovers"] = self.handovers(start_s, end_s)
+        if self.settings.platforms.moves:
+            found["platforms"] = self.platform_positions(start_s, end_s)
+        return found
+
+    def _assemble(self) -> None:
+        """Make all that `what_if` can change."""
+        settings, what_if, users = self.settings, self.settings.what_if, self._drawn
+        chosen = np.full(len(users), what_if.users is None)
+        chosen[what_if.users or []] = True
+
+        def those(is_changed: bool) -> np.ndarray | None:
+            return chosen if is_changed else None
+
+        if what_if.median_cpu:
+            users = replace(users, cpu_hz=np.where(chosen, np.median(users.cpu_hz), users.cpu_hz))
+        self.users, self.devices = users, Devices(settings.devices, users)
+        self.channel = self._channel.changed(
+            dry=those(what_if.no_rain), at_median=those(what_if.median_link)
+        )
+        self.link: Link
+        if self._traced:
+            self.link = self._traced.at_median(those(what_if.median_link))
+        else:
+            make = LINKS[settings.link.model]
+            self.link = make(settings.link, self.channel, those(what_if.no_loss))
+
+        self._source = self._source.over(self.link) if self._source else self._make_traffic()
+        self.replay = self._source if isinstance(self._source, ReplayedTraffic) else None
+        self.traffic: Traffic = self._source
+        can_be_offline = not isinstance(self.availability, AlwaysOnline)
+        if can_be_offline and settings.availability.silences_traffic:
+            self.traffic = WhileOnline(self.traffic, self.availability)
+        if what_if.no_traffic:
+            self.traffic = Without(self.traffic, chosen)
+
+    def _make_traffic(self) -> CoxTraffic | ReplayedTraffic:
+        traffic, seed = self.settings.traffic, self.settings.seed
         if traffic.trace is None:
-            return None
+            return CoxTraffic(traffic, self.users, self.link, seed)
         from netsim.traces.kinds.packets import read_packets
 
         return ReplayedTraffic(
@@ -162,5 +158,43 @@ class World:
             len(self.users),
             self.link,
             crosses_link=traffic.measured_at == "sender",
-            seed=self.settings.seed,
+            seed=seed,
         )
+
+
+def _place(settings: WorldSettings) -> tuple[Population, Motion, Platforms]:
+    """The users, their motion and the platforms, all on one map."""
+    mobility, channel, seed = settings.mobility, settings.channel, settings.seed
+    centre = tracks.stated_centre(
+        {
+            "users.table": settings.users.table,
+            "mobility.trace": mobility.trace,
+            "platforms.trace": settings.platforms.trace,
+        }
+    )
+    users = draw_population(settings.users, seed, centre)
+    followed, centre = tracks.read(mobility.trace, centre or users.centre, heights=False)
+    flown, _ = tracks.read(settings.platforms.trace, centre, heights=True)
+    motion = make_motion(
+        mobility, channel.speed_m_s, users, settings.users.radius_m, followed, seed
+    )
+    if motion.moves:
+        start = motion.place(np.arange(len(users)), np.zeros(len(users)))
+        users = replace(users, x_m=start.real, y_m=start.imag)
+    elif settings.platforms.count == 1 and not settings.moves:
+        ground_m = np.hypot(users.x_m, users.y_m)
+        for user in np.flatnonzero(ground_m >= horizon_m(channel.altitude_m))[:1]:
+            raise InputError(
+                f"users.table: user {user}, {ground_m[user]:g} m from the nadir, "
+                "is past the horizon of the HAPS"
+            )
+    return users, motion, Platforms(settings.platforms, channel.altitude_m, flown)
+
+
+def _read_links(settings: WorldSettings) -> TracedLink | None:
+    if settings.link.trace is None:
+        return None
+    from netsim.traces.kinds.links import read_links
+
+    links = reported(settings.link.trace, read_links).links
+    return TracedLink(links, settings.users.count, settings.link.slot_s, settings.seed)

@@ -85,9 +85,15 @@ def test_links_fade_independently():
     assert np.abs(np.corrcoef(scattered)[np.triu_indices(30, 1)]).mean() < 0.03
 
 
+def surroundings(elevation_deg, environment, band):
+    rng, count = np.random.default_rng(0), elevation_deg.size
+    draws = rng.random(count), *rng.standard_normal((2, count))
+    return tr38811.Surroundings(environment, band, 2e9).of_draws(elevation_deg, *draws)
+
+
 def test_tr38811_draws_follow_the_table_row():
     # Urban, S band, 30 degrees, to which 25 rounds.
-    drawn = tr38811.draw(np.full(100_000, 25.0), "urban", "S", 2e9, np.random.default_rng(0))
+    drawn = surroundings(np.full(100_000, 25.0), "urban", "S")
     clear, gas_db = drawn.line_of_sight, 0.034 / np.sin(np.radians(25))
     k_db = 10 * np.log10(drawn.k_factor[clear])
     assert clear.mean() == pytest.approx(0.493, abs=0.005)
@@ -107,7 +113,7 @@ def test_tr38811_draws_follow_the_table_row():
 )
 def test_tr38811_picks_the_nearest_row(environment, band, elevation_deg, p_los, clutter_db):
     elevations = np.full(200_000, elevation_deg)
-    drawn = tr38811.draw(elevations, environment, band, 2e9, np.random.default_rng(0))
+    drawn = surroundings(elevations, environment, band)
     clear, loss_db = drawn.line_of_sight, drawn.excess_loss_db
     assert clear.mean() == pytest.approx(p_los, abs=0.004)
     assert loss_db[~clear].mean() - loss_db[clear].mean() == pytest.approx(clutter_db, abs=0.3)

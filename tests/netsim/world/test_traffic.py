@@ -10,7 +10,7 @@ from netsim import Network, estimator
 from netsim.clock.meter import Meter
 from netsim.radio import qam
 from netsim.records import Packets
-from netsim.world.closed_form import saturated_rate
+from netsim.world.traffic.closed_form import saturated_rate
 from netsim.world.jumps import PERIOD_S, Jumps
 from tests.worlds import STEADY, constant_load, world
 
@@ -60,7 +60,8 @@ def test_measured_burstiness_nears_its_closed_form_on_a_steady_link():
 @pytest.mark.parametrize(("k_factor", "extra_loss_db"), [(10.0, 15.0), (0.0, 10.0), (0.0, 36.0)])
 def test_rate_and_loss_are_their_averages_over_the_fading(k_factor, extra_loss_db):
     channel = {"channel.k_factor": k_factor, "channel.extra_loss_db": extra_loss_db}
-    faded = world(STEADY, constant_load(1.0), channel, {"traffic.size_sigma": 0.0})
+    instant = {"traffic.size_sigma": 0.0, "link.follow_fading": False}
+    faded = world(STEADY, constant_load(1.0), channel, instant)
     mean_snr = 10 ** (faded.channel.mean_snr_db[0] / 10)
     envelope = stats.rice(math.sqrt(2 * k_factor), scale=math.sqrt(0.5 / (k_factor + 1)))
 

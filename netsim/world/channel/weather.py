@@ -8,7 +8,6 @@ from netsim.radio.rain import slant_attenuation_db
 from netsim.randomness import stream
 from netsim.settings import Settings
 from netsim.world.jumps import on_and_off
-from netsim.world.population import Population
 
 
 class RainSettings(Settings):
@@ -35,23 +34,28 @@ class RainSettings(Settings):
 
 
 class Weather:
-    """The rain attenuation of each user over time."""
+    """Rain cells within `reach_m` of the centre. A place is east + j north, in metres."""
 
     def __init__(
-        self,
-        settings: RainSettings,
-        users: Population,
-        elevation_deg: np.ndarray,
-        carrier_hz: float,
-        seed: int,
+        self, settings: RainSettings, reach_m: float, carrier_hz: float, seed: int
     ) -> None:
-        self._cell, distance_m = _nearest_cells(settings.cells, users, seed)
+        self._settings, self._carrier_hz = settings, carrier_hz
+        area, turn = stream(seed, "rain cells").random((settings.cells, 2)).T
+        centres = np.column_stack([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)])
+        self._centres = scipy.spatial.KDTree(centres * (reach_m * np.sqrt(area))[:, None])
         self._wet = on_and_off(
             seed, "showers", settings.cells, settings.mean_wet_s, settings.mean_dry_s
         )
-        self._shower_db = (distance_m <= settings.cell_radius_m) * slant_attenuation_db(
+
+    def showers(
+        self, places: np.ndarray, elevation_deg: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each place's nearest cell, and the loss in its showers at each of the elevations."""
+        settings = self._settings
+        distance_m, cell = self._centres.query(np.stack([places.real, places.imag], axis=-1))
+        return cell, (distance_m <= settings.cell_radius_m)[..., None] * slant_attenuation_db(
             elevation_deg,
-            carrier_ghz=carrier_hz / 1e9,
+            carrier_ghz=self._carrier_hz / 1e9,
             rate_mm_h=settings.rate_mm_h,
             height_km=settings.height_m / 1e3,
             latitude_deg=settings.latitude_deg,
@@ -59,15 +63,6 @@ class Weather:
             tilt_deg=settings.tilt_deg,
         )
 
-    def attenuation_db(self, users: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
-        """The loss to rain of each user at the matching time."""
-        return self._wet.at(self._cell[users], times_s) * self._shower_db[users]
-
-
-def _nearest_cells(cells: int, users: Population, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    area, turn = stream(seed, "rain cells").random((cells, 2)).T
-    reach_m = np.hypot(users.x_m, users.y_m).max() * np.sqrt(area)
-    centres = np.column_stack([np.cos(2 * np.pi * turn), np.sin(2 * np.pi * turn)])
-    tree = scipy.spatial.KDTree(centres * reach_m[:, None])
-    distance_m, cell = tree.query(np.column_stack([users.x_m, users.y_m]))
-    return cell, distance_m
+    def is_wet(self, cells: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+        """Whether it rains in each cell at the matching time."""
+        return self._wet.at(cells, times_s) if times_s.size else np.zeros(times_s.shape, bool)

@@ -1,8 +1,11 @@
 """Background traffic from a measured packet trace."""
 
+import copy
 import logging
 import math
 from collections.abc import Iterator
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -10,12 +13,15 @@ from netsim.randomness import stream
 from netsim.records import Packets
 from netsim.traces.records import PacketTrace
 from netsim.world.jumps import PERIOD_S
-from netsim.world.link import Link
+from netsim.world.link.link import Link
+from netsim.world.steps import Index
 
 _log = logging.getLogger(__name__)
 
 #: A replayed user's load is its traffic in a cell of this length, over what its link can carry.
 _LOAD_CELL_S = 0.25
+#: A link that changes is judged by so many moments of that cell, and any other by its first minute.
+_LOAD_SAMPLES = 8
 _SHORTEST_LOOP_S = 0.001
 
 
@@ -60,11 +66,19 @@ class ReplayedTraffic:
         self._offset_s[np.unique(self._source, return_index=True)[1]] = 0
 
         order = np.argsort(trace.source, kind="stable")
-        self._times_s, self._bits = trace.times_s[order], trace.sizes_bits[order]
+        # Complex numbers sort by their real part first, so one exact search serves all sources.
+        self._keys = trace.source[order] + 1j * trace.times_s[order]
+        self._times_s, self._bits = self._keys.imag, trace.sizes_bits[order]
         self._bits_before = np.append(0, np.cumsum(self._bits))
         self._bounds = np.searchsorted(trace.source[order], np.arange(len(trace.sources) + 1))
-        self._capacity_bps = _mean_rates_bps(link, users)
         self._warn_of_overload()
+
+    def over(self, link: Link) -> Self:
+        """The same packets on another link."""
+        other = copy.copy(self)
+        other._link = link
+        vars(other).pop("_capacity_bps", None)
+        return other
 
     @property
     def packets_per_s(self) -> float:
@@ -84,30 +98,44 @@ class ReplayedTraffic:
             lost = np.zeros(index.size, bool)
             if self._crosses_link:
                 luck = stream(self._seed, "replayed packets", user, period).random(index.size)
-                lost = luck < self._link.loss(self._link.state(user, time_s), bits)
+                state = self._link.state(user, time_s)
+                lost = luck < self._link.packet_loss(user, time_s, state, bits)
             yield Packets(time_s, np.full(index.size, user), bits, lost)
 
-    def load(self, user: int, times_s: np.ndarray) -> np.ndarray:
-        if self._source[user] < 0:
-            return np.zeros(times_s.shape)
-        first, count = self._extent(user)
-        cell_edges_s = (times_s // _LOAD_CELL_S + np.array([[0], [1]])) * _LOAD_CELL_S
-        loops, index = np.divmod(self._sent_before(user, cell_edges_s), count)
+    def load(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        users, cell = np.broadcast_arrays(users, times_s // _LOAD_CELL_S)
+        first, count = self._extent(users)
+        edges_s = np.stack([cell, cell + 1]) * _LOAD_CELL_S
+        loops, index = np.divmod(self._sent_before(users, edges_s), np.maximum(count, 1))
         loop_bits = self._bits_before[first + count] - self._bits_before[first]
         before, after = loops * loop_bits + self._bits_before[first + index]
-        return np.minimum((after - before) / (_LOAD_CELL_S * self._capacity_bps[user]), 1)
+        if self._link.still:
+            capacity_bps = self._capacity_bps[users]
+        else:
+            moments = (np.arange(_LOAD_SAMPLES) + 0.5) / _LOAD_SAMPLES
+            capacity_bps = _mean_rates_bps(
+                self._link, users, np.add.outer(moments, cell) * _LOAD_CELL_S
+            )
+        return np.minimum((after - before) / (_LOAD_CELL_S * capacity_bps), 1)
 
-    def _extent(self, user: int) -> tuple[int, int]:
-        """Where the packets of the user's source begin, and how many they are."""
-        first, end = self._bounds[self._source[user] : self._source[user] + 2]
-        return first, end - first
+    @cached_property
+    def _capacity_bps(self) -> np.ndarray:
+        """Each user's rate over the first minute."""
+        everyone = np.arange(self._source.size)
+        moments_s = np.broadcast_to(np.linspace(0, 60, 256)[:, None], (256, everyone.size))
+        return _mean_rates_bps(self._link, everyone, moments_s)
 
-    def _sent_before(self, user: int, times_s: np.ndarray) -> np.ndarray:
-        first, count = self._extent(user)
-        loops, within_s = np.divmod(times_s + self._offset_s[user], self.loop_s)
-        return loops.astype(int) * count + self._times_s[first : first + count].searchsorted(
-            within_s
-        )
+    def _extent(self, users: Index) -> tuple[np.ndarray, np.ndarray]:
+        """Where the packets of each user's source begin, and how many they are."""
+        source = self._source[users]
+        first = self._bounds[np.maximum(source, 0)]
+        return first, self._bounds[source + 1] - first
+
+    def _sent_before(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        first, count = self._extent(users)
+        loops, within_s = np.divmod(times_s + self._offset_s[users], self.loop_s)
+        found = self._keys.searchsorted(self._source[users] + 1j * within_s)
+        return loops.astype(int) * count + found - first
 
     def _warn_of_overload(self) -> None:
         offered_bps = np.append(np.diff(self._bits_before[self._bounds]) / self.loop_s, 0)
@@ -119,8 +147,7 @@ class ReplayedTraffic:
             )
 
 
-def _mean_rates_bps(link: Link, users: int) -> np.ndarray:
-    """Each user's rate over the first minute, and never quite 0."""
-    everyone, moments_s = np.arange(users), np.linspace(0, 60, 256)
-    total = sum(link.rate_bps(link.state(everyone, np.full(users, time_s))) for time_s in moments_s)
-    return np.maximum(total / moments_s.size, 1e-9)
+def _mean_rates_bps(link: Link, users: np.ndarray, moments_s: np.ndarray) -> np.ndarray:
+    """Each user's mean rate over the first axis of the moments, and never quite 0."""
+    total = sum(link.rate_bps(link.state(users, times_s)) for times_s in moments_s)
+    return np.maximum(total / len(moments_s), 1e-9)

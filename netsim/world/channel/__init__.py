@@ -1,0 +1,1 @@
+"""The path between each user and each platform, and the cell that serves it."""

@@ -1,0 +1,271 @@
+"""The SNR of each user at each moment: link budget, surroundings, beams, fading and rain."""
+
+import copy
+import logging
+import math
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+
+from netsim.errors import InputError
+from netsim.radio import budget, geometry
+from netsim.world.cells import Cells
+from netsim.world.channel.path import Path
+from netsim.world.channel.scene import Scene, everyone_at
+from netsim.world.channel.survey import Survey
+from netsim.world.channel.weather import Weather
+from netsim.world.motion.platforms import Platforms
+from netsim.world.motion.users import Motion
+from netsim.world.population import Population
+from netsim.world.settings import WorldSettings
+from netsim.world.steps import STEP_S, STEPS, STEPS_PER_S, Index, Steps, Still, starts_s, step_of
+
+_log = logging.getLogger(__name__)
+
+#: Pairs of a user and a cell whose link budgets can be held, for ever or step by step.
+MAX_STILL_LINKS = 50_000_000
+MAX_CHANGING_LINKS = 250_000
+#: The SNR that a channel of unknown peak is first taken to reach, if ten times its mean is less.
+_LIKELY_PEAK = 1000.0
+
+
+class Channel:
+    """Every user's path to every cell. Arguments broadcast, and a linear SNR is never quite 0.
+
+    The array attributes hold one value a user, at time 0.
+    """
+
+    step_s = STEP_S
+
+    def __init__(
+        self,
+        settings: WorldSettings,
+        users: Population,
+        motion: Motion,
+        platforms: Platforms,
+        cells: Cells,
+    ) -> None:
+        channel, seed = settings.channel, settings.seed
+        self._cells, self._users = cells, users
+        scenes = [
+            Scene(channel, len(users), motion, platforms, platform, seed)
+            for platform in range(platforms.count)
+        ]
+        self._paths = [Path(scene, platforms.count) for scene in scenes]
+        self._weather = None
+        if settings.rain.cells:
+            reach_m = np.abs(motion.region) if motion.moves else np.hypot(users.x_m, users.y_m)
+            self._weather = Weather(settings.rain, reach_m.max(), channel.carrier_hz, seed)
+        rain_decides = platforms.count > 1 or settings.handover.min_snr_db is not None
+        self.still = (
+            scenes[0].still
+            and all(path.steady for path in self._paths)
+            and not (self._weather and rain_decides)
+        )
+        """Whether only fading and rain change. If not, slow quantities hold for `step_s`."""
+        _check_size(len(users) * cells.count, self.still)
+
+        survey = Survey(
+            settings, users.tx_power_dbm, motion, cells, scenes, self._paths, self._weather
+        )
+        self._slow: Still | Steps
+        if self.still:
+            self._slow = Still(survey.at(np.zeros(1), None)[0])
+        else:
+            self._slow = Steps(lambda period, last: survey.at(starts_s(period), last or None), ())
+        merit_db_k = budget.g_over_t_db_k(0, channel.noise_figure_db, channel.antenna_temp_k)
+        self.noise_dbm = -float(
+            budget.snr_db(np.zeros(()), merit_db_k, np.zeros(()), settings.link.bandwidth_hz)
+        )
+        """The receiver's noise in `link.bandwidth_hz`."""
+        self._dry: np.ndarray | None = None
+        self._at_median: np.ndarray | None = None
+
+        self._start = everyone, start_s = everyone_at(len(users), np.zeros(1))
+        self.mean_snr_db = self._slow.at(["snr_db"], *self._start, self._heard(*self._start))[0]
+        self.delay_s = self.delay_at(everyone, start_s)
+        self.elevation_deg, self.slant_range_m, self.path_loss_db = (
+            self.of_path(name, *self._start) for name in ("elevation_deg", "distance_m", "loss_db")
+        )
+        self._is_all_covered = False
+        covered = self.serving(everyone, start_s) >= 0
+        self._is_all_covered = self.still and bool(covered.all())
+        _check_coverage(covered, can_change=not self.still)
+
+    def changed(self, *, dry: np.ndarray | None, at_median: np.ndarray | None) -> Self:
+        """This channel with no rain on some users, and the median user's mean SNR for some."""
+        other = copy.copy(self)
+        other._dry, other._at_median = dry, at_median
+        if at_median is not None:
+            shift_db = budget.decibels(self._slow.at(["to_median"], *self._start)[0])
+            other.mean_snr_db = self.mean_snr_db + at_median * shift_db
+        return other
+
+    def snr(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        """The linear SNR at full power in the serving cell, or in the strongest if none serves."""
+        return self._snr(self._heard(users, times_s), users, times_s, fading=True)
+
+    def slow_snr(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        """The same, averaged over the fading."""
+        return self.snr_in(self._heard(users, times_s), users, times_s, fading=False)
+
+    def snr_in(
+        self, cells: Index, users: Index, times_s: np.ndarray | float, fading: bool = True
+    ) -> np.ndarray:
+        """The SNR that each user makes in any cell's receiver, through that cell's beam."""
+        snr = self._snr(cells, users, np.asarray(times_s, float), fading=fading)
+        return _spread(snr, times_s)
+
+    def coupling_loss_db(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        """The slow loss, net of both antennas' gains."""
+        snr_db = budget.decibels(self.slow_snr(users, times_s))
+        return self._users.tx_power_dbm[users] - self.noise_dbm - snr_db
+
+    def delay_at(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        """The time that light takes to the serving platform."""
+        return self.of_path("distance_m", users, times_s) / geometry.LIGHT_SPEED_M_S
+
+    def rain_db(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        """The loss to rain on the way there."""
+        if self._weather is None:
+            return _spread(np.zeros(np.shape(users)), times_s)
+        return self._rain_db(self._platform(self._heard(users, times_s)), users, times_s)
+
+    def coherence_s(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        """The time over which the fading on that path counts as flat."""
+        platform = self._platform(self._heard(users, times_s))
+        return self._ask(Path.coherence_s, platform, users, times_s)
+
+    def of_path(self, name: str, users: Index, times_s: np.ndarray) -> np.ndarray:
+        """Its `elevation_deg`, `distance_m`, `loss_db`, `line_of_sight` or `k_factor`."""
+        platform = self._platform(self._heard(users, times_s))
+        if name in ("line_of_sight", "k_factor"):
+            return self._ask(lambda path, *pairs: path.fact(name, *pairs), platform, users, times_s)
+        return _spread(self._slow.at([name], users, times_s, platform)[0], times_s)
+
+    def likely_peak_snr(self) -> np.ndarray:
+        """What each user's SNR stays below: surely if the channel is still and states its peak."""
+        snr = self._dry_snr(self._heard(*self._start), *self._start)
+        peaks = [peak for path in self._paths if (peak := path.peak_fading()) is not None]
+        if self.still and len(peaks) == len(self._paths):
+            return snr * np.max(peaks, axis=0)
+        return np.maximum(10 * snr, _LIKELY_PEAK)
+
+    def serving(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        """The serving cell, or -1 out of coverage."""
+        covered = self._slow.at(["covered"], users, times_s)[0]
+        return _spread(np.where(covered, self._heard(users, times_s), -1), times_s)
+
+    def connected(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        """Whether each user is covered, and not in the interruption of a handover."""
+        if self._is_all_covered:
+            return np.ones(np.broadcast(users, times_s).shape, bool)
+        covered, start_s, end_s = self._slow.at(["covered", "switch_s", "resume_s"], users, times_s)
+        return covered & ((times_s < start_s) | (times_s >= end_s))
+
+    def covered_until(self, user: int, time_s: float) -> float:
+        """A later time up to which the user surely stays covered, or `time_s` if it is not."""
+        step = int(step_of(time_s))
+        ahead_s = starts_s(step // STEPS, 1)[step % STEPS :]
+        covered = np.atleast_1d(self._slow.at(["covered"], user, ahead_s[:-1])[0])
+        if not covered[0]:
+            return time_s
+        return math.inf if self.still else float(ahead_s[np.append(covered, False).argmin()])
+
+    def handovers(self, users: np.ndarray, start_s: float, end_s: float) -> list[np.ndarray]:
+        """The time, user, old cell and new cell of each from `start_s` to before `end_s`."""
+        found = [[np.empty(0), *np.empty((3, 0), int)]]
+        first, last = step_of(start_s), step_of(end_s)
+        for step in range(first, last + 1, STEPS) if not self.still else ():
+            steps = np.arange(step, min(step + STEPS, last + 1))[:, None]
+            names = ["switch_s", "before", "after"]
+            time_s, old, new = self._slow.at(names, users, steps / STEPS_PER_S)
+            is_now = step_of(time_s.clip(-1, end_s + 1)) == steps
+            at = np.nonzero(is_now & (start_s <= time_s) & (time_s < end_s))
+            found.append([time_s[at], users[at[1]], old[at], new[at]])
+        columns = [np.concatenate(column) for column in zip(*found, strict=True)]
+        return [column[np.lexsort(columns[1::-1])] for column in columns]
+
+    def handovers_between(self, user: int, start_s: float, end_s: float) -> int:
+        """How many of those one user has."""
+        return 0 if self.still else self.handovers(np.array([user]), start_s, end_s)[0].size
+
+    def _heard(self, users: Index, times_s: np.ndarray) -> Index:
+        if self._cells.count == 1:
+            return 0
+        if self.still:
+            return self._slow.at(["after"], users, times_s)[0]
+        before, after, switch_s = self._slow.at(["before", "after", "switch_s"], users, times_s)
+        return np.where(times_s < switch_s, before, after)
+
+    def _platform(self, cells: Index) -> Index:
+        return 0 if len(self._paths) == 1 else self._cells.platform[cells]
+
+    def _dry_snr(self, cells: Index, users: Index, times_s: np.ndarray) -> np.ndarray:
+        snr = self._slow.at(["snr"], users, times_s, cells)[0]
+        if self._at_median is None:
+            return snr
+        to_median = self._slow.at(["to_median"], users, times_s)[0]
+        return snr * np.where(self._at_median[users], to_median, 1)
+
+    def _snr(self, cells: Index, users: Index, times_s: np.ndarray, *, fading: bool) -> np.ndarray:
+        snr, platform = self._dry_snr(cells, users, times_s), self._platform(cells)
+        if self._weather:
+            snr = snr * budget.linear(-self._rain_db(platform, users, times_s))
+        if not fading:
+            return snr
+        if self._paths[0].needs_mean:
+            snr = snr / self._slow.at(["gain"], users, times_s, platform)[0]
+        return snr * self._ask(Path.fading, platform, users, times_s)
+
+    def _rain_db(self, platform: Index, users: Index, times_s: np.ndarray) -> np.ndarray:
+        assert self._weather is not None
+        is_wet = self._weather.is_wet(self._slow.at(["rain_cell"], users, times_s)[0], times_s)
+        if self._dry is not None:
+            is_wet = is_wet & ~self._dry[users]
+        return is_wet * self._slow.at(["shower_db"], users, times_s, platform)[0]
+
+    def _ask(
+        self, method: Callable[..., np.ndarray], platform: Index, users: Index, times_s: np.ndarray
+    ) -> np.ndarray:
+        """What each platform's model says of its users. Models take flat arrays of one length."""
+        if np.shape(users) != np.shape(times_s):
+            users, times_s = np.broadcast_arrays(users, times_s)
+        shape, users, times_s = np.shape(users), np.ravel(users), np.ravel(times_s)
+        if np.ndim(platform) == 0:
+            return method(self._paths[platform], users, times_s).reshape(shape)
+        if np.shape(platform) != shape:
+            answers = [method(path, users, times_s).reshape(shape) for path in self._paths]
+            return np.choose(platform, answers)
+        own = [np.flatnonzero(platform == number) for number in range(len(self._paths))]
+        answers = [method(p, users[i], times_s[i]) for p, i in zip(self._paths, own, strict=True)]
+        values = np.empty(users.size, answers[0].dtype)
+        values[np.concatenate(own)] = np.concatenate(answers)
+        return values.reshape(shape)
+
+
+def _spread(values: np.ndarray, times_s: np.ndarray | float) -> np.ndarray:
+    """Values that may hold for all times, with one for each."""
+    shape = np.broadcast(values, times_s).shape
+    return values if np.shape(values) == shape else np.full(shape, values)
+
+
+def _check_size(links: int, still: bool) -> None:
+    if links > (most := MAX_STILL_LINKS if still else MAX_CHANGING_LINKS):
+        raise InputError(
+            f"users.count, platforms.count and access.beams make {links:,} links, and the limit is "
+            f"{most:,}{'' if still else ' when they move or their mean gain changes'}"
+        )
+
+
+def _check_coverage(covered: np.ndarray, *, can_change: bool) -> None:
+    keys = (
+        "see the users' and platforms' places, platforms.min_elevation_deg and handover.min_snr_db"
+    )
+    if not (covered.any() or can_change):
+        raise InputError(f"no platform covers any user; {keys}")
+    if not covered.all():
+        _log.warning(
+            "%d of %d users start out of coverage; %s", (~covered).sum(), covered.size, keys
+        )

@@ -1,0 +1,249 @@
+"""The simulated links: the paper's, an ideal one and 5G NR."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import scipy
+
+from netsim.radio import nr, qam
+from netsim.radio.budget import decibels, linear
+from netsim.world.channel.channel import Channel
+from netsim.world.link.link import Scale
+from netsim.world.link.settings import LinkSettings
+from netsim.world.steps import Index
+
+#: Samples worked on at a time, which keeps them in the CPU's cache.
+_BATCH = 2**14
+#: The last second of a longer packet stands for all of it.
+_LONGEST_S = 1.0
+#: The fewest and the most moments from which a second's mean is taken.
+_SOUNDINGS = (32, 200)
+
+
+class RadioLink(ABC):
+    """What the links on a channel share. Users who are `lossless` lose no packet to it."""
+
+    #: The coherence times between two samples of a packet, and the most samples of one.
+    _stride, _most_samples = 1, 4096
+
+    def __init__(
+        self, settings: LinkSettings, channel: Channel, lossless: np.ndarray | None = None
+    ) -> None:
+        self._settings, self._channel, self._lossless = settings, channel, lossless
+        self._follows, self.still = settings.follow_fading, channel.still
+        self._start = np.arange(channel.delay_s.size), np.zeros(channel.delay_s.size)
+        self._coherence_s = channel.coherence_s(*self._start)
+
+    @abstractmethod
+    def state(self, users: Index, times_s: np.ndarray, scale: Scale = 1.0) -> np.ndarray: ...
+
+    @abstractmethod
+    def rate_bps(self, state: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def loss(self, state: np.ndarray, bits: Index) -> np.ndarray: ...
+
+    @abstractmethod
+    def _best_rate_bps(self, snr: np.ndarray) -> np.ndarray:
+        """The highest rate that a link has up to this SNR."""
+
+    @abstractmethod
+    def _quality(self, snr: np.ndarray) -> np.ndarray:
+        """What averages over a packet."""
+
+    @abstractmethod
+    def _loss_at(self, quality: np.ndarray, state: np.ndarray, bits: np.ndarray) -> np.ndarray:
+        """The loss at that average."""
+
+    def peak_rate_bps(self) -> np.ndarray:
+        return self._best_rate_bps(self._channel.likely_peak_snr())
+
+    def for_packets(self, bits: float) -> Self:
+        flat_bits = self._best_rate_bps(linear(self._channel.mean_snr_db)) * self._coherence_s
+        link = copy.copy(self)
+        link._follows &= not (self.still and (bits <= flat_bits * self._stride).all())
+        return link
+
+    def packet_loss(
+        self,
+        users: Index,
+        ends_s: np.ndarray,
+        state: np.ndarray,
+        bits: Index,
+        share: Scale = 1.0,
+        scale: Scale = 1.0,
+    ) -> np.ndarray:
+        loss = self.loss(state, bits)
+        if not self._follows and self._lossless is None:
+            return loss
+        rate_bps = self.rate_bps(state) * share
+        if self._follows and loss.size:
+            airtime_s = np.minimum(bits / np.maximum(rate_bps, 1e-30), _LONGEST_S) * (rate_bps > 0)
+            samples = airtime_s / (self._stride * self._flat_s(users, ends_s))
+            if (long := np.flatnonzero(samples > 1)).size:
+                own = (np.broadcast_to(a, loss.shape)[long] for a in (users, ends_s, scale))
+                quality = self._mean_quality(*own, airtime_s[long], samples[long])
+                bits = np.broadcast_to(bits, loss.shape)[long]
+                loss[long] = self._loss_at(quality, state[..., long], bits)
+        if self._lossless is not None:
+            loss = np.where(self._lossless[users] & (rate_bps > 0), 0, loss)
+        return loss
+
+    def goodput_bps(self, users: np.ndarray, time_s: float, scale: Scale = 1.0) -> np.ndarray:
+        count = _SOUNDINGS[1]
+        if self.still and not self._coherence_s.min() < 0.5 / count:
+            count = max(math.ceil(0.5 / self._coherence_s.min()), _SOUNDINGS[0])
+        span_s = min(time_s, 1.0)
+        times_s = time_s - span_s * (np.arange(count) + 0.5) / count
+        scale, goodput_bps = np.broadcast_to(scale, users.shape), np.empty(users.size)
+        for some in _batches(np.full(users.size, count)):
+            goodput_bps[some] = self._goodput_bps(users[some], times_s, scale[some])
+        return goodput_bps
+
+    def _goodput_bps(self, users: np.ndarray, times_s: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        bits, count = self._settings.packet_bits, times_s.size
+        row = np.repeat(np.arange(users.size), count)
+        users, times_s, scale = users[row], np.tile(times_s, users.size), scale[row]
+        state = self.state(users, times_s, scale)
+        rate_bps = self.rate_bps(state).reshape(-1, count)
+        # Long packets would overlap, so only about as many are tried as fit, and at least four.
+        chance = np.minimum(rate_bps / (bits * count), 1)
+        chance = np.minimum(chance * np.maximum(4 / (chance.sum(1, keepdims=True) + 1e-30), 1), 1)
+        tried = np.flatnonzero(np.diff(np.rint(chance.cumsum(axis=1)), prepend=0, axis=1))
+        weight = rate_bps.ravel()[tried] / chance.ravel()[tried]
+        loss = self.packet_loss(
+            users[tried], times_s[tried], state[..., tried], bits, scale=scale[tried]
+        )
+        kept, sent = (
+            np.bincount(row[tried], w, len(rate_bps)) for w in (weight * (1 - loss), weight)
+        )
+        return rate_bps.mean(axis=1) * kept / np.maximum(sent, 1e-300)
+
+    def _flat_s(self, users: Index, times_s: np.ndarray) -> np.ndarray:
+        return self._coherence_s[users] if self.still else self._channel.coherence_s(users, times_s)
+
+    def _mean_quality(self, *packets: np.ndarray) -> np.ndarray:
+        """The mean over each packet's time on the air."""
+        users, ends_s, scale, airtime_s, samples = packets
+        counts = np.minimum(np.ceil(samples), self._most_samples).astype(int)
+        gap_s, total = airtime_s / counts, np.empty(counts.size)
+        for some in _batches(counts):
+            count = counts[some]
+            first = np.cumsum(count) - count
+            back = np.arange(0.5, count.sum()) - np.repeat(first, count)
+            times_s = np.repeat(ends_s[some], count) - back * np.repeat(gap_s[some], count)
+            snr = self._channel.snr(np.repeat(users[some], count), np.maximum(times_s, 0))
+            total[some] = np.add.reduceat(self._quality(snr * np.repeat(scale[some], count)), first)
+        return total / counts
+
+
+def _batches(counts: np.ndarray) -> Iterator[slice]:
+    """Runs of entries whose counts add up to about a batch."""
+    starts = np.flatnonzero(np.diff((np.cumsum(counts) - counts) // _BATCH, prepend=-1))
+    return map(slice, starts, [*starts[1:], counts.size])
+
+
+class ShannonLink(RadioLink):
+    """The paper's link, R = b log2(1 + SNR) with the exact QAM error rate. Its state is the SNR."""
+
+    def state(
+        self,
+        users: Index,
+        times_s: np.ndarray,
+        scale: Scale = 1.0,
+        estimated_scale: Scale | None = None,
+    ) -> np.ndarray:
+        return self._channel.snr(users, times_s) * scale * self._channel.connected(users, times_s)
+
+    def rate_bps(self, state: np.ndarray) -> np.ndarray:
+        return self._settings.bandwidth_hz * np.log2(1 + state)
+
+    def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
+        return qam.packet_loss(qam.bit_error_rate(state, self._settings.qam_order), bits)
+
+    @cached_property
+    def usable_snr(self) -> tuple[float, float]:
+        def excess(snr: float) -> float:
+            return float(self.loss(np.array(snr), self._settings.packet_bits)) - 0.1
+
+        return scipy.optimize.brentq(excess, 0, 1e6), math.inf
+
+    def _best_rate_bps(self, snr: np.ndarray) -> np.ndarray:
+        return self.rate_bps(snr)
+
+    def _quality(self, snr: np.ndarray) -> np.ndarray:
+        """Every bit must survive, so the logarithms of their chances add up."""
+        return np.log1p(-qam.bit_error_rate(snr, self._settings.qam_order))
+
+    def _loss_at(self, quality: np.ndarray, state: np.ndarray, bits: np.ndarray) -> np.ndarray:
+        return -np.expm1(bits * quality)
+
+
+class CapacityLink(ShannonLink):
+    """Shannon's rate with an ideal code, which loses nothing while the user is connected."""
+
+    usable_snr = (0.0, math.inf)
+
+    def __init__(
+        self, settings: LinkSettings, channel: Channel, lossless: np.ndarray | None = None
+    ) -> None:
+        super().__init__(settings, channel)
+        self._follows = False
+
+    def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
+        return (state == 0) * 1.0
+
+
+class NrLink(RadioLink):
+    """5G NR with a packet as one transport block. Its state is the SNR in dB and the MCS, or -1."""
+
+    # A code averages over the fading, so no short fade decides.
+    _stride, _most_samples = 4, 64
+    _EFFICIENCY = np.append(nr.EFFICIENCY, 0)
+
+    def state(
+        self,
+        users: Index,
+        times_s: np.ndarray,
+        scale: Scale = 1.0,
+        estimated_scale: Scale | None = None,
+    ) -> np.ndarray:
+        channel, believed = self._channel, scale if estimated_scale is None else estimated_scale
+        measured_s = np.maximum(times_s - self._settings.estimate_delay_s, 0)
+        mcs = self._mcs(channel.snr(users, measured_s) * believed)
+        mcs = np.where(channel.connected(users, times_s), mcs, -1)
+        return np.stack([decibels(channel.snr(users, times_s) * scale), mcs])
+
+    def rate_bps(self, state: np.ndarray) -> np.ndarray:
+        return self._settings.bandwidth_hz * self._EFFICIENCY[state[1].astype(int)]
+
+    def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
+        errors = nr.block_error_rate(state[0], state[1].astype(int), self._settings.waterfall_db)
+        return np.where(state[1] < 0, 1.0, errors)
+
+    @property
+    def usable_snr(self) -> tuple[float, float]:
+        least, best = linear(nr.THRESHOLD_DB[[0, -1]] + self._settings.margin_db)
+        return least, best
+
+    def _best_rate_bps(self, snr: np.ndarray) -> np.ndarray:
+        best = np.maximum.accumulate(nr.EFFICIENCY)  # MCS 17 carries a little less than MCS 16.
+        return self._settings.bandwidth_hz * best[self._mcs(snr)]
+
+    def _quality(self, snr: np.ndarray) -> np.ndarray:
+        """A block is decoded by the mean of its mutual information."""
+        return np.log1p(snr)
+
+    def _loss_at(self, quality: np.ndarray, state: np.ndarray, bits: np.ndarray) -> np.ndarray:
+        return self.loss(np.stack([decibels(np.expm1(quality)), state[1]]), bits)
+
+    def _mcs(self, estimate: np.ndarray) -> np.ndarray:
+        return nr.choose_mcs(decibels(estimate) - self._settings.margin_db)
+
+
+LINKS = {"shannon": ShannonLink, "capacity": CapacityLink, "nr": NrLink}

@@ -1,0 +1,1 @@
+"""Where users and platforms are."""

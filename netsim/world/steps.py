@@ -1,0 +1,120 @@
+"""Slow quantities of every user, held for a step at a time: places, path losses, serving cells."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from netsim.world.jumps import PERIOD_S
+
+STEPS_PER_S = 10
+STEP_S = 1 / STEPS_PER_S
+STEPS = int(PERIOD_S * STEPS_PER_S)
+#: Enough for the look back of a measurement and the look ahead of an upload.
+_PERIODS_KEPT = 5
+
+#: Arrays by name, each (steps, users) or (steps, users, columns).
+Tables = dict[str, np.ndarray]
+#: One value, or one for each entry of the arrays that it goes with.
+Index = np.ndarray | int
+
+
+def step_of(times_s: np.ndarray | float) -> np.ndarray:
+    """The step that holds each time. Despite binary rounding, 0.3 s opens step 3."""
+    return (np.asarray(times_s) * STEPS_PER_S + 1e-8).astype(np.int64)
+
+
+def starts_s(period: int, beyond: int = 0) -> np.ndarray:
+    """When each step of a period starts, and so many steps after those."""
+    return (period * STEPS + np.arange(STEPS + beyond)) / STEPS_PER_S
+
+
+class Still:
+    """Tables of one step, which lasts for ever."""
+
+    def __init__(self, tables: Tables) -> None:
+        self._tables = {name: table[0] for name, table in tables.items()}
+
+    def at(
+        self, names: Sequence[str], users: Index, times_s: np.ndarray, column: Index | None = None
+    ) -> list[np.ndarray]:
+        """As `Steps.at`, but the results need not have the shape of the times."""
+        if column is None:
+            return [self._tables[name][users] for name in names]
+        if isinstance(column, int):
+            return [self._tables[name][:, column][users] for name in names]
+        return [self._tables[name][users, column] for name in names]
+
+
+class Steps:
+    """Tables that are drawn a period at a time, and can be read in any order.
+
+    `draw(period, carry)` gives a period's tables and the carry for the next, and leaves its own
+    carry unchanged. Old carries are kept ever more sparsely, so a look back costs about as much as
+    the way back is long. If the first carry is None, periods do not depend on each other.
+    """
+
+    def __init__(self, draw: Callable[[int, Any], tuple[Tables, Any]], carry: Any = None) -> None:
+        self._draw, self._carries = draw, {0: carry}
+        self._ring: Tables = {}
+        self._in_ring = [-1] * _PERIODS_KEPT
+
+    def at(
+        self, names: Sequence[str], users: Index, times_s: np.ndarray, column: Index | None = None
+    ) -> list[np.ndarray]:
+        """Each named table's value for the users, times and columns, which broadcast."""
+        step = step_of(times_s)
+        if step.size:
+            first, last = int(step.min()) // STEPS, int(step.max()) // STEPS
+        else:
+            first = last = max(*self._in_ring, 0)
+        if last - first >= _PERIODS_KEPT:
+            return self._in_two(names, users, times_s, column, step // STEPS <= (first + last) // 2)
+        for period in range(first, last + 1):
+            self._load(period)
+        length = _PERIODS_KEPT * STEPS
+        shape = self._ring[names[0]].shape
+        index = (step - step // length * length) * shape[1] + users
+        if column is not None:
+            index = index * shape[2] + column
+        return [self._ring[name].take(index) for name in names]
+
+    def _in_two(
+        self,
+        names: Sequence[str],
+        users: Index,
+        times_s: np.ndarray,
+        column: Index | None,
+        is_early: np.ndarray,
+    ) -> list[np.ndarray]:
+        users, times_s, columns, is_early = np.broadcast_arrays(
+            users, times_s, 0 if column is None else column, is_early
+        )
+        halves = [
+            self.at(names, users[half], times_s[half], None if column is None else columns[half])
+            for half in (is_early, ~is_early)
+        ]
+        results = [np.empty(users.shape, early.dtype) for early in halves[0]]
+        for result, early, late in zip(results, *halves, strict=True):
+            result[is_early], result[~is_early] = early, late
+        return results
+
+    def _load(self, period: int) -> None:
+        if self._in_ring[period % _PERIODS_KEPT] == period:
+            return
+        is_free = self._carries[0] is None
+        known = period if is_free else max(index for index in self._carries if index <= period)
+        for index in range(known, period + 1):
+            tables, carry = self._draw(index, self._carries.get(index))
+            self._carries[index + 1] = carry
+            self._carries = {
+                kept: carry
+                for kept, carry in self._carries.items()
+                if not kept or abs(index - kept) < 4 * (kept & -kept)
+            }
+        slot = period % _PERIODS_KEPT
+        for name, table in tables.items():
+            if name not in self._ring:
+                self._ring[name] = np.empty((_PERIODS_KEPT * STEPS, *table.shape[1:]), table.dtype)
+            self._ring[name][slot * STEPS : (slot + 1) * STEPS] = table
+        self._in_ring[slot] = period
