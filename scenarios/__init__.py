@@ -12,19 +12,31 @@ if TYPE_CHECKING:
     from netsim.errors import InputError, RunError
     from scenarios.config.loading import load
     from scenarios.config.schema import Scenario
-    from scenarios.results.run import Run
     from scenarios.results.study import Study
+    from scenarios.runs.run import Run
     from scenarios.runs.runner import run
+    from scenarios.runs.simulation import Simulation
     from scenarios.studies.runner import run_study
 
-__all__ = ["InputError", "Run", "RunError", "Scenario", "Study", "load", "run", "run_study"]
+__all__ = [
+    "InputError",
+    "Run",
+    "RunError",
+    "Scenario",
+    "Simulation",
+    "Study",
+    "load",
+    "run",
+    "run_study",
+]
 
 #: Each name is imported when it is first used, so that the command line starts at once.
 _HOMES = {
     "InputError": "netsim.errors",
     "RunError": "netsim.errors",
-    "Run": "scenarios.results.run",
+    "Run": "scenarios.runs.run",
     "Scenario": "scenarios.config.schema",
+    "Simulation": "scenarios.runs.simulation",
     "Study": "scenarios.results.study",
     "load": "scenarios.config.loading",
     "run": "scenarios.runs.runner",

@@ -16,6 +16,11 @@ def run(
     from scenarios.config.loading import load
 
     scenario = load(name, changed_values(assignments, no_train))
-    from hapsfl.cli.run_summary import run_and_summarise
+    from hapsfl.cli.terminal import showing_progress
+    from scenarios.runs import runner
 
-    run_and_summarise(scenario, out, workers, device, force)
+    with showing_progress() as progress:
+        result = runner.run(
+            scenario, out, workers=workers, device=device, force=force, progress=progress
+        )
+    print(result.summary())

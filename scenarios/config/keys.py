@@ -7,23 +7,26 @@ from collections.abc import Mapping
 from difflib import SequenceMatcher, get_close_matches
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 import numpy as np
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from netsim.errors import InputError
-from netsim.parts.plugins import is_reference
+from netsim.parts import Named, is_object, is_reference, label, refer
 from netsim.settings import Settings, choices
 
 _S = TypeVar("_S", bound=Settings)
 
 #: Keys whose value may be `file.py:Name`.
 CODE_KEYS = ("selection.policy", "training.model")
-#: The one table whose keys are the user's own.
-_OPTIONS = "selection.options"
+#: The table whose keys are those of a scenario again.
+LABELS_FROM = "labels_from"
 _LONGEST_SUFFIX = 120
+#: The share of letters that two words have in common, if one is taken to be a slip for the other.
+_NEAR = 0.78
+_WHERE_LISTED = "docs/scenarios.md lists them"
 
 
 @cache
@@ -38,6 +41,11 @@ def fields(schema: type[Settings]) -> dict[str, FieldInfo]:
         else:
             found[name] = field
     return found
+
+
+def options_table(schema: type[Settings], key: str) -> str | None:
+    """The table that holds `key`, if it is one whose keys are the user's own."""
+    return next((name for name in _free_tables(schema) if key.startswith(f"{name}.")), None)
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -62,14 +70,20 @@ def flatten(
     for name, value in table.items():
         key = f"{prefix}{name}"
         value = value.item() if isinstance(value, np.generic) else value
-        if key.startswith(f"{_OPTIONS}."):
+        table_name = options_table(schema, key)
+        if table_name == LABELS_FROM:
+            inner = flatten(schema, {key.removeprefix(f"{LABELS_FROM}."): value}, base)
+            flat |= {f"{LABELS_FROM}.{k}": "none" if v is None else v for k, v in inner.items()}
+        elif table_name:
             flat[key] = value
-        elif isinstance(value, Mapping) and (key not in known or key == _OPTIONS):
+        elif key in known and (Named.marks(known[key]) or key in CODE_KEYS):
+            flat[key] = _anchored_code(refer(value), base or Path())
+        elif isinstance(value, Mapping) and (key not in known or key in _free_tables(schema)):
             flat |= flatten(schema, value, base, f"{key}.")
         elif key in known:
-            flat[key] = _anchored(key, value, base or Path())
+            flat[key] = _anchored(value, base or Path()) if key.endswith(".path") else value
         elif f"{key}.path" in known and key != "data":  # A file may be named without its table.
-            flat[f"{key}.path"] = _anchored(f"{key}.path", value, base or Path())
+            flat[f"{key}.path"] = _anchored(value, base or Path())
         else:
             raise InputError(_unknown(key, list(known)))
     return flat
@@ -92,7 +106,8 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
     """The tables that dotted keys stand for."""
     root: dict[str, Any] = {}
     for key, value in flat.items():
-        *tables, name = key.split(".", 2 if key.startswith(f"{_OPTIONS}.") else -1)
+        free = re.match(rf"({LABELS_FROM}|\w+\.options)\.", key)  # Its own keys may hold dots.
+        *tables, name = key.split(".", free[0].count(".") if free else -1)
         table = root
         for part in tables:
             table = table.setdefault(part, {})
@@ -108,6 +123,19 @@ def build(schema: type[_S], flat: Mapping[str, Any]) -> _S:
         raise InputError(_explain(error.errors()[0], fields(schema))) from None
 
 
+def changed(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A scenario's values with these changes, and a name and a description that are still true."""
+    labels = {"name": f"{values['name']}{suffix(changes)}"}
+    news = [
+        f"{key} = {_shown(value)}"
+        for key, value in changes.items()
+        if value != values.get(key) and not key.startswith(("name", "export.", LABELS_FROM))
+    ]
+    if news and values.get("description"):
+        labels["description"] = f"{values['name']}, with {', '.join(news)}"
+    return merge(values, labels, changes)
+
+
 def suffix(changes: Mapping[str, Any]) -> str:
     """Changed keys, as the readable end of a name."""
     words = []
@@ -115,8 +143,7 @@ def suffix(changes: Mapping[str, Any]) -> str:
         if (key, value) == ("training.enabled", False):
             words.append("-no-train")
         else:
-            shown = Path(value).name if isinstance(value, str) else str(value).lower()
-            words.append(f"-{key}={shown}")
+            words.append(f"-{key}={_shown(value)}")
     text = "".join(words)
     if len(text) <= _LONGEST_SUFFIX:
         return text
@@ -128,13 +155,28 @@ def did_you_mean(word: str, names: list[str]) -> str:
     return "".join(f"; did you mean {m}?" for m in get_close_matches(word.lower(), names, 1))
 
 
-def _anchored(key: str, value: Any, base: Path) -> Any:
-    if key.endswith(".path") and isinstance(value, str | Path):
-        return None if str(value).lower() == "none" else _absolute(value, base)
-    if key in CODE_KEYS and isinstance(value, str) and is_reference(value):
-        source, _, name = value.rpartition(":")
-        return f"{_absolute(source, base)}:{name}" if source.endswith(".py") else value
-    return value
+@cache
+def _free_tables(schema: type[Settings]) -> tuple[str, ...]:
+    return tuple(k for k, field in fields(schema).items() if get_origin(field.annotation) is dict)
+
+
+def _shown(value: Any) -> str:
+    if not isinstance(value, str):
+        return str(value).lower()
+    return label(value) if is_object(value) else Path(value).name
+
+
+def _anchored(value: Any, base: Path) -> Any:
+    if not isinstance(value, str | Path):
+        return value
+    return None if str(value).lower() == "none" else _absolute(value, base)
+
+
+def _anchored_code(value: Any, base: Path) -> Any:
+    if not (isinstance(value, str) and is_reference(value)):
+        return value
+    source, _, name = value.rpartition(":")
+    return f"{_absolute(source, base)}:{name}" if source.endswith(".py") else value
 
 
 def _absolute(path: str | Path, base: Path) -> str:
@@ -148,14 +190,27 @@ def _unknown(key: str, known: list[str]) -> str:
     if inside := [name for name in known if name.startswith(f"{key}.")]:
         return f"{key} is a table, not a value; it has keys such as {inside[0]}"
 
-    def likeness(name: str) -> float:
-        whole = SequenceMatcher(None, key.lower(), name).ratio()
-        last = SequenceMatcher(None, key.lower().split(".")[-1], name.split(".")[-1]).ratio()
-        return whole + last
+    hint = " or ".join(_nearest_keys(key.lower(), known))
+    return f"unknown key {key}; " + (f"did you mean {hint}?" if hint else _WHERE_LISTED)
 
-    nearest = max(known, key=likeness)
-    hint = f"did you mean {nearest}?" if likeness(nearest) > 1.1 else "docs/scenarios.md lists them"
-    return f"unknown key {key}; {hint}"
+
+def _nearest_keys(key: str, known: list[str]) -> list[str]:
+    """Those that `key` is with a slip of the pen, with words left out, or in another table."""
+    table, _, word = key.rpartition(".")
+
+    def likeness(name: str) -> float:
+        own_table, _, own_word = name.rpartition(".")
+        alike = SequenceMatcher(None, word, own_word).ratio()
+        in_place = bool(table) and SequenceMatcher(None, table, own_table).ratio() >= _NEAR
+        shortened = own_word.startswith(f"{word}_") or (in_place and word in own_word.split("_"))
+        run_together = SequenceMatcher(None, key, name).ratio() >= 0.9 and not in_place
+        if alike >= _NEAR or shortened or run_together:
+            return alike + in_place + run_together
+        return 0
+
+    scores = {name: likeness(name) for name in known}
+    best = max(scores.values())
+    return [name for name in known if scores[name] == best > 0][:3]
 
 
 def _explain(error: Any, known: Mapping[str, FieldInfo]) -> str:

@@ -16,9 +16,7 @@ def load(name: str | Path, values: Mapping[str, Any] | None = None) -> Scenario:
     Raises `InputError`, which names the key, if the result is not a possible scenario.
     """
     written = read_values(find(name, SCENARIO_PRESETS))
-    changes = keys.flatten(Scenario, values or {})
-    named = {"name": f"{written['name']}{keys.suffix(changes)}"}
-    return keys.build(Scenario, keys.merge(written, named, changes))
+    return keys.build(Scenario, keys.changed(written, keys.flatten(Scenario, values or {})))
 
 
 def read_values(path: Path, extended_by: tuple[Path, ...] = ()) -> dict[str, Any]:

@@ -14,8 +14,12 @@ from netsim.errors import InputError, RunError
 from netsim.files import replace
 
 #: Of run folders, study folders and checkpoints. A change needs a migration and its test.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
+SCENARIO = "scenario.toml"
+CHECKPOINT = "checkpoint.safetensors"
+#: What a finished run keeps of its checkpoint: the state before its last round.
+CONTINUATION = "continuation.safetensors"
 
 _LOCK = ".lock"
 _PARTIAL = ".{}.partial"
@@ -91,9 +95,9 @@ def write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
 
 
 def require_known_format(version: Any, path: Path) -> None:
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path} has format version {version}, and this hapsfl reads {FORMAT_VERSION}; "
+            f"{path} has format version {version}, and this hapsfl reads up to {FORMAT_VERSION}; "
             "upgrade hapsfl"
         )
 

@@ -3,7 +3,7 @@
 import gzip
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ import pyarrow
 import pyarrow.csv
 
 from netsim.errors import InputError
+from scenarios.results.storage import write_atomically
 
 #: Columns by name. Each is an array or a list, or one value for all rows.
 Columns = Mapping[str, Any]
@@ -45,25 +46,56 @@ def _cells(values: np.ndarray) -> pyarrow.Array:
     return pyarrow.array(values.astype(np.int8) if values.dtype == bool else values)
 
 
+def file_name(table: str) -> str:
+    """The file of a run's table."""
+    return f"{table}.csv.gz" if table == "packets" else f"{table}.csv"
+
+
 class GrowingTable:
-    """A CSV file that is appended to. One named .gz gets a gzip member for each append."""
+    """A CSV file that is appended to. One named .gz gets a gzip member for each append.
+
+    The first append fixes the columns, so a file that another version began keeps its own.
+    """
 
     def __init__(self, path: Path, length: int = 0) -> None:
         """Keep the first `length` bytes of the file, and drop what a crash left after them."""
-        if length and (not path.is_file() or path.stat().st_size < length):
-            raise InputError(f"{path} is shorter than its checkpoint says; --force starts again")
+        self.require(path, length)
         self._path, self.length = path, length
         with path.open("ab") as file:
             file.truncate(length)
+        self._is_inherited = length > 0
+        self._header = self._read_header() if length else []
+
+    @staticmethod
+    def require(path: Path, length: int) -> None:
+        if length and (not path.is_file() or path.stat().st_size < length):
+            raise InputError(f"{path} is shorter than its checkpoint says; --force starts again")
 
     def append(self, columns: Columns) -> None:
+        self._header = self._header or list(columns)
+        if not self._is_inherited and (late := columns.keys() - set(self._header)):
+            raise ValueError(f"the first rows of {self._path.name} lacked the columns {late}")
+        columns = {name: columns.get(name, np.nan) for name in self._header}
         data = csv_bytes(columns, header=not self.length)
         if data and self._path.suffix == ".gz":
             data = gzip.compress(data, compresslevel=1, mtime=0)
-        with self._path.open("ab") as file:
+        with self._path.open("ab" if self.length else "wb") as file:
             self.length += file.write(data)
+
+    def replace(self, columns: Columns) -> None:
+        write_atomically(self._path, data := csv_bytes(columns))
+        self._header, self.length = list(columns), len(data)
+
+    def hold_place(self, names: Iterable[str]) -> None:
+        """While there are no rows, show this header. The first rows bring their own."""
+        if not self.length:
+            self._path.write_bytes(csv_bytes({name: [] for name in names}))
 
     def sync(self) -> None:
         """Put the file on the disk, so that a checkpoint may count on its length."""
         with self._path.open("ab") as file:
             os.fsync(file.fileno())
+
+    def _read_header(self) -> list[str]:
+        with gzip.open(self._path) if self._path.suffix == ".gz" else self._path.open("rb") as file:
+            return file.readline().decode().rstrip("\n").split(",")

@@ -1,9 +1,9 @@
 """The tables of a run: which rows and columns each one has."""
 
 import math
-from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from fl.data.partition import Partition
 from fl.rounds.records import Contribution, RoundRecord
 from fl.selection.attributes import ATTRIBUTES
 from netsim.records import Attempt, Bins, Packets
+from netsim.world.world import World
 from scenarios.config.schema import ExportSettings
-from scenarios.results.tables import Columns, GrowingTable
+from scenarios.results.tables import Columns, file_name
 
 _ATTEMPT_COLUMNS = (
     *("round", "user", "outcome", "download_s", "compute_s", "upload_s", "latency_s"),
@@ -26,95 +27,89 @@ _VIEW_COLUMNS = (
 )
 
 
+class Order(NamedTuple):
+    """What one client was asked: a row of tasks.csv."""
+
+    round: int
+    user: int
+    kind: str
+    start_s: float
+    deadline_s: float
+    epochs: int
+    samples: int
+    download_bits: int
+    upload_bits: int
+
+
 def table_names(settings: ExportSettings) -> list[str]:
-    """The tables that a run writes."""
-    optional = {
-        "traffic.csv": settings.traffic,
-        "selection.csv": settings.selection,
-        "packets.csv.gz": settings.packets,
+    """The tables that a run writes whatever its mechanisms. The others come with their rows."""
+    optional = [name for name in ("traffic", "selection", "packets") if getattr(settings, name)]
+    return [
+        file_name(name) for name in ("users", "rounds", "clients", "probes", "tasks", *optional)
+    ]
+
+
+def user_rows(world: World, partition: Partition) -> Columns:
+    data = {
+        "dirichlet_alpha": partition.alpha,
+        "samples": partition.samples,
+        "js_divergence": partition.js_divergence(),
     }
-    always = ["users.csv", "rounds.csv", "clients.csv", "probes.csv"]
-    return always + [name for name, wanted in optional.items() if wanted]
+    return {**world.describe_users(), **data}
 
 
-class Exporter:
-    """Streams a run into its tables. `lengths` are those of a checkpoint, to continue from."""
-
-    def __init__(self, folder: Path, settings: ExportSettings, lengths: Mapping[str, int]) -> None:
-        self._tables = {
-            name: GrowingTable(folder / name, lengths.get(name, 0))
-            for name in table_names(settings)
-        }
-
-    def users(self, columns: Columns, partition: Partition) -> None:
-        data = {
-            "dirichlet_alpha": partition.alpha,
-            "samples": partition.samples,
-            "js_divergence": partition.js_divergence(),
-        }
-        self._tables["users.csv"].append({**columns, **data})
-
-    def bins(self, bins: Bins) -> None:
-        users = np.arange(bins.packets_offered.shape[1])
-        self._tables["traffic.csv"].append(
-            {
-                "user": users,
-                "bin_start_s": bins.start_s[:, None],
-                "packets_offered": bins.packets_offered,
-                "packets_received": bins.packets_received,
-                "bits_received": bins.bits_received,
-            }
-        )
-
-    def packets(self, packets: Packets, kind: str) -> None:
-        packets = packets[np.argsort(packets.time_s, kind="stable")]
-        self._tables["packets.csv.gz"].append(
-            {
-                "time_s": packets.time_s,
-                "user": packets.user,
-                "kind": kind,
-                "size_bits": packets.size_bits,
-                "lost": packets.lost,
-            }
-        )
-
-    def round(self, record: RoundRecord, samples: np.ndarray, js_divergence: np.ndarray) -> None:
-        self._tables["rounds.csv"].append(_round_row(record, samples, js_divergence))
-        self._tables["clients.csv"].append(_client_rows(record))
-        self._tables["probes.csv"].append(_probe_rows(record))
-        if "selection.csv" in self._tables:
-            self._tables["selection.csv"].append(_selection_rows(record))
-
-    def sync(self) -> dict[str, int]:
-        """Put every table on the disk, and give their lengths."""
-        for table in self._tables.values():
-            table.sync()
-        return {name: table.length for name, table in self._tables.items()}
+def partition_rows(partition: Partition) -> Columns:
+    users, classes = np.nonzero(partition.counts)
+    return {"user": users, "class": classes, "samples": partition.counts[users, classes]}
 
 
-def _gather(records: Sequence[Any], *names: str) -> dict[str, list[Any]]:
-    return {name: [getattr(record, name) for record in records] for name in names}
+def class_rows(record: RoundRecord) -> Columns:
+    accuracy = np.array(record.scores.class_accuracy)
+    return {"round": record.view.round, "class": np.arange(accuracy.size), "accuracy": accuracy}
 
 
-def _staleness(attempt: Attempt, record: RoundRecord) -> float:
-    return record.view.round - attempt.round if attempt.delivered else math.nan
+def traffic_rows(bins: Bins) -> Columns:
+    return {
+        "user": np.arange(bins.packets_offered.shape[1]),
+        "bin_start_s": bins.start_s[:, None],
+        "packets_offered": bins.packets_offered,
+        "packets_received": bins.packets_received,
+        "bits_received": bins.bits_received,
+    }
 
 
-def _client_rows(record: RoundRecord) -> Columns:
+def packet_rows(packets: Packets, kind: str) -> Columns:
+    packets = packets[np.argsort(packets.time_s, kind="stable")]
+    return {
+        "time_s": packets.time_s,
+        "user": packets.user,
+        "kind": kind,
+        "size_bits": packets.size_bits,
+        "lost": packets.lost,
+    }
+
+
+def task_rows(orders: Sequence[Order]) -> Columns:
+    return _gather(orders, *Order._fields)
+
+
+def client_rows(record: RoundRecord) -> Columns:
     attempts = [contribution.attempt for contribution in record.contributions]
     return {
         **_gather(attempts, *_ATTEMPT_COLUMNS),
         "staleness": [_staleness(attempt, record) for attempt in attempts],
         **_gather(record.contributions, "loss_before", "loss_after", "loss_reduction"),
+        **_optional(attempts),
+        **_optional(record.contributions),
     }
 
 
-def _probe_rows(record: RoundRecord) -> Columns:
+def probe_rows(record: RoundRecord) -> Columns:
     losses = [record.view.probe_loss[probe.user] for probe in record.probes]
-    return {**_gather(record.probes, *_ATTEMPT_COLUMNS), "loss": losses}
+    return {**_gather(record.probes, *_ATTEMPT_COLUMNS), "loss": losses, **_optional(record.probes)}
 
 
-def _selection_rows(record: RoundRecord) -> Columns:
+def selection_rows(record: RoundRecord) -> Columns:
     view, scores = record.view, record.choice.scores
     users = np.arange(view.eligible.size)
     return {
@@ -123,11 +118,12 @@ def _selection_rows(record: RoundRecord) -> Columns:
         **{name: getattr(view, name) for name in _VIEW_COLUMNS},
         "score": math.nan if scores is None else scores,
         "selected": np.isin(users, record.selected),
+        **{name: values for name, [values] in _optional([view]).items()},
     }
 
 
-def _round_row(record: RoundRecord, samples: np.ndarray, js_divergence: np.ndarray) -> Columns:
-    view, weights = record.view, record.choice.weights
+def round_row(record: RoundRecord, samples: np.ndarray, js_divergence: np.ndarray) -> Columns:
+    view, weights, scores = record.view, record.choice.weights, record.scores
     received = [c for c in record.contributions if c.attempt.delivered]
     attempts = [c.attempt for c in record.contributions] + record.probes
     return {
@@ -135,12 +131,12 @@ def _round_row(record: RoundRecord, samples: np.ndarray, js_divergence: np.ndarr
         "start_s": view.time_s,
         "end_s": record.end_s,
         "deadline_s": view.deadline_s,
-        "probe_s": max((probe.end_s for probe in record.probes), default=math.nan) - view.time_s,
+        "probe_s": _time_at_work(record.probes),
         "eligible": view.eligible.sum(),
         "selected": record.selected.size,
         "received": len(received),
         "train_loss": _train_loss(received, samples),
-        **vars(record.scores),
+        **_gather([scores], "val_loss", "test_loss", "test_accuracy"),
         "mean_js_divergence": _mean([js_divergence[c.attempt.user] for c in received]),
         "mean_staleness": _mean([_staleness(c.attempt, record) for c in received]),
         "bits_sent": sum(attempt.bits_sent for attempt in attempts),
@@ -149,7 +145,29 @@ def _round_row(record: RoundRecord, samples: np.ndarray, js_divergence: np.ndarr
             f"weight_{name}": math.nan if weights is None else weights[index]
             for index, name in enumerate(ATTRIBUTES)
         },
+        **{name: value for name, value in _optional([scores]).items() if name != "class_accuracy"},
+        **_optional([record]),
     }
+
+
+def _gather(records: Sequence[Any], *names: str) -> dict[str, list[Any]]:
+    return {name: [getattr(record, name) for record in records] for name in names}
+
+
+def _optional(records: Sequence[Any]) -> dict[str, list[Any]]:
+    """The fields that are None by default, and are set here since their mechanism is on."""
+    names = [field.name for r in records[:1] for field in fields(r) if field.default is None]
+    return _gather(records, *(name for name in names if getattr(records[0], name) is not None))
+
+
+def _staleness(attempt: Attempt, record: RoundRecord) -> float:
+    return record.view.round - attempt.round if attempt.delivered else math.nan
+
+
+def _time_at_work(probes: Sequence[Attempt]) -> float:
+    """Of batches that follow each other, each from its start to its last answer."""
+    ends_s = {p.start_s: p.end_s for p in sorted(probes, key=lambda probe: probe.end_s)}
+    return sum(end_s - start_s for start_s, end_s in ends_s.items()) if probes else math.nan
 
 
 def _train_loss(received: list[Contribution], samples: np.ndarray) -> float:

@@ -1,65 +1,105 @@
 """A run's folder: whose it is, how far it got, and what may be removed from it."""
 
+import functools
+import logging
 import platform
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from netsim.errors import InputError
-from scenarios.config.loading import load
+from netsim.parts import changed_input, describe_input
+from scenarios.config.compatibility import (
+    RESULTS_VERSION,
+    as_stored,
+    results_version,
+    stored_scenario,
+)
 from scenarios.config.schema import Scenario
-from scenarios.results import storage
+from scenarios.results import checkpoint, storage
 from scenarios.results.seals import require_intact, seal
+from scenarios.results.storage import CHECKPOINT, CONTINUATION, SCENARIO
 from scenarios.runs.export import table_names
-from scenarios.runs.inputs import deciding_values, input_files
+from scenarios.runs.inputs import LENGTH_KEYS, deciding_values, input_files, is_longer
 from scenarios.runs.preparation import Prepared
+from scenarios.runs.progress import Progress
 
-SCENARIO = "scenario.toml"
-CHECKPOINT = "checkpoint.safetensors"
+_log = logging.getLogger(__name__)
+
 MODEL = "model.safetensors"
 REPORT = "report.html"
 
 _PACKAGES = ("hapsfl", "numpy", "scipy", "simpy", "torch", "pyarrow")
 _WAYS_OUT = "choose another folder with --out, or replace it with --force"
+_CORRECTED = (
+    "an earlier hapsfl, some of whose numbers have been corrected since (see the changelog)"
+)
 
 
-def stored_run(folder: Path, scenario: Scenario) -> dict[str, Any] | None:
-    """The manifest of this scenario's run in the folder, if any. Another's run is an error."""
+def stored_run(
+    folder: Path, scenario: Scenario, drivers: Iterable[str] = ("policy",)
+) -> dict[str, Any] | None:
+    """The manifest of this scenario's run in the folder, if any. Another's run is an error.
+
+    So is one whose users were chosen by none of the `drivers`. A finished run that the scenario
+    asks more rounds of has the status "running".
+    """
     manifest = _run_manifest(folder)
     if manifest is None or manifest["status"] == "starting":
         return None
     require_intact(folder, manifest)
-    ours, theirs = deciding_values(scenario), deciding_values(load(folder / SCENARIO))
-    for key in {**ours, **theirs}:
-        if ours.get(key) != theirs.get(key):
-            raise InputError(
-                f"{folder} holds a different run, with {key} = {theirs.get(key)} and not "
-                f"{ours.get(key)}; {_WAYS_OUT}"
-            )
-    has_results = manifest["status"] == "complete" or (folder / CHECKPOINT).exists()
-    return manifest if has_results else None
+    if (driver := manifest.get("driver", "policy")) not in drivers:
+        how = "stepped by hand" if driver == "hand" else f"made by {driver}"
+        raise InputError(f"{folder} holds a run that was {how}; {_WAYS_OUT}")
+    grows = _require_same_keys(folder, manifest, scenario)
+    if manifest["status"] != "complete":
+        return manifest if checkpoint.latest(folder) else None
+    if not grows:
+        return manifest
+    is_repeatable = driver == "policy" and _made_by(manifest) == _this_version()
+    if not ((folder / CONTINUATION).is_file() or is_repeatable):
+        why = "hapsfl 0.1.0 kept no checkpoint" if results_version(manifest) == 1 else ""
+        raise InputError(
+            f"the run in {folder} is finished, and cannot be made longer: "
+            f"{why or f'it has no {CONTINUATION}'}. Choose another folder with --out, or run it "
+            "from the start with --force"
+        )
+    return {key: value for key, value in manifest.items() if key != "sha256"} | {
+        "status": "running"
+    }
+
+
+def in_its_version(folder: Path, manifest: dict[str, Any], scenario: Scenario) -> Scenario:
+    """The scenario with the defaults of the hapsfl that began the folder's run."""
+    if results_version(manifest) > 1:
+        return scenario
+    return as_stored(scenario, stored_scenario(folder / SCENARIO, manifest))
 
 
 def require_same_inputs(
     folder: Path, manifest: dict[str, Any], prepared: Prepared, ways_out: str = _WAYS_OUT
 ) -> None:
-    """A run is never continued, nor taken as done, on other files than it began with."""
-    for key in {**prepared.inputs, **manifest["inputs"]}:
-        if prepared.inputs.get(key) != manifest["inputs"].get(key):
-            what = f"the file of {key}"
-            if key == "data":
-                what = f"the data set, which was {manifest['dataset']},"
-            raise InputError(f"{what} has changed since the run in {folder} began; {ways_out}")
+    """A run is never continued, nor taken as done, on other files or code than it began with."""
+    if entry := changed_input(manifest["inputs"], prepared.inputs):
+        what = describe_input(entry)
+        if entry in ("data", "data.path"):
+            was = f", which was {manifest['dataset']}," if manifest["dataset"] else ""
+            what = f"the data set{was}"
+        raise InputError(f"{what} has changed since the run in {folder} began; {ways_out}")
 
 
-def begin(folder: Path, prepared: Prepared) -> dict[str, Any]:
+def warn_if_outdated(folder: Path, manifest: dict[str, Any]) -> None:
+    if results_version(manifest) < RESULTS_VERSION:
+        _log.warning("The run in %s began with %s; --force runs it anew", folder, _CORRECTED)
+
+
+def begin(folder: Path, prepared: Prepared, facts: dict[str, Any]) -> dict[str, Any]:
     """Clear away what hapsfl wrote here before, and give the new run's manifest."""
     scenario = prepared.scenario
-    files = [SCENARIO, CHECKPOINT, REPORT, *table_names(scenario.export)]
-    files += [MODEL] if scenario.training.enabled else []
-    earlier = (_run_manifest(folder) or {}).get("files", [])
+    files, earlier = _usual_files(scenario), (_run_manifest(folder) or {}).get("files", [])
     storage.refuse_to_overwrite(folder, files, earlier)
-    for key, path in input_files(scenario).items():
+    for key, path in (input_files(scenario) | {"data.path": scenario.data.path}).items():
         if path in [(folder / name).resolve() for name in earlier]:
             raise InputError(f"{key} is a file of the run in {folder}; choose another with --out")
 
@@ -69,10 +109,12 @@ def begin(folder: Path, prepared: Prepared) -> dict[str, Any]:
         "name": scenario.name,
         "status": "starting",
         **prepared.describe_data(),
+        "users_from_data": bool(prepared.shape.clients and not scenario.data.partition),
         "inputs": prepared.inputs,
-        "versions": versions(),
+        **_this_version(),
         "files": sorted({*files, *earlier}),
         "host": {"round_s": []},
+        **facts,
     }
     # The manifest owns the old files and the new before any is touched, so a crash strands none.
     storage.write_manifest(folder, manifest)
@@ -83,12 +125,47 @@ def begin(folder: Path, prepared: Prepared) -> dict[str, Any]:
     return manifest
 
 
-def finish(folder: Path, manifest: dict[str, Any], scenario: Scenario) -> None:
+def resume(
+    folder: Path, manifest: dict[str, Any], scenario: Scenario, tables: Iterable[str], done: int
+) -> dict[str, Any]:
+    """Go on after `done` rounds, which these `tables` hold. What came of later ones is removed."""
+    _log.info("Continuing the run in %s", folder)
+    kept = {SCENARIO, CHECKPOINT, CONTINUATION, *tables}
+    files, earlier = {*_usual_files(scenario), *kept}, manifest["files"]
+    storage.refuse_to_overwrite(folder, files, earlier)
+    manifest = manifest | {"format_version": storage.FORMAT_VERSION, "status": "running"}
+    manifest |= _change_of_version(manifest, done)
+    if "tasks.csv" not in kept:
+        manifest["tasks_from_round"] = done
+
+    storage.write_manifest(folder, manifest | {"files": sorted({*files, *earlier})})
+    storage.remove_files(folder, set(earlier) - kept)
+    if is_longer(scenario.values(), stored_scenario(folder / SCENARIO, manifest).values()):
+        storage.write_atomically(folder / SCENARIO, scenario.to_toml().encode())
+    manifest |= {"name": stored_scenario(folder / SCENARIO, manifest).name, "files": sorted(files)}
+    storage.write_manifest(folder, manifest)
+    return manifest
+
+
+def finish(folder: Path, manifest: dict[str, Any]) -> None:
     """Mark the run as complete, with the hashes of its scenario and its tables."""
-    hashes = seal(folder, [SCENARIO, *table_names(scenario.export)])
+    (folder / REPORT).unlink(missing_ok=True)  # One that was drawn while it was unfinished.
+    tables = [name for name in manifest["files"] if name.endswith((".csv", ".csv.gz"))]
+    hashes = seal(folder, [SCENARIO, *tables])
     storage.write_manifest(folder, manifest | {"status": "complete", "sha256": hashes})
 
 
+def tidy_and_report(folder: Path, scenario: Scenario, progress: Progress) -> None:
+    """All that follows once a run is complete."""
+    (folder / CHECKPOINT).unlink(missing_ok=True)
+    if scenario.export.report and not (folder / REPORT).exists():
+        from scenarios.report import write_run_report
+
+        progress("Drawing the report", 0, None)
+        write_run_report(folder)
+
+
+@functools.cache
 def versions() -> dict[str, str]:
     """Of Python and of the packages that the numbers depend on."""
     found = {"python": platform.python_version()}
@@ -98,6 +175,52 @@ def versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             found[name] = "not installed"
     return found
+
+
+def _require_same_keys(folder: Path, manifest: dict[str, Any], scenario: Scenario) -> bool:
+    """But for its length. Gives whether the scenario is longer than the stored one."""
+    ours = deciding_values(in_its_version(folder, manifest, scenario))
+    theirs = deciding_values(stored_scenario(folder / SCENARIO, manifest))
+    grows = is_longer(ours, theirs)
+    free = [*LENGTH_KEYS] * grows + ["users.count"] * manifest.get("users_from_data", False)
+    for key in {**ours, **theirs}:
+        if ours.get(key) != theirs.get(key) and key not in free:
+            raise InputError(
+                f"{folder} holds a different run, with {key} = {theirs.get(key, 'none')} and not "
+                f"{ours.get(key, 'none')}; {_WAYS_OUT}"
+            )
+    return grows
+
+
+def _change_of_version(manifest: dict[str, Any], done: int) -> dict[str, Any]:
+    """What the manifest gains if the rounds to come are made by other code than the last."""
+    before, now = _made_by(manifest), _this_version()
+    if before == now:
+        return {}
+    if before["results_version"] == now["results_version"]:
+        _log.warning("The run began with other package versions; see its manifest.json")
+    else:
+        _log.warning(
+            "Rounds before %d of this run are from %s. The rest have today's numbers, and "
+            "manifest.json says so; --force runs all anew",
+            *(done, _CORRECTED),
+        )
+    return {"continued": [*manifest.get("continued", []), {"round": done, **now}]}
+
+
+def _made_by(manifest: dict[str, Any]) -> dict[str, Any]:
+    """The versions that made the run's latest rounds."""
+    latest = [manifest, *manifest.get("continued", [])][-1]
+    return {"results_version": results_version(latest), "versions": latest["versions"]}
+
+
+def _this_version() -> dict[str, Any]:
+    return {"results_version": RESULTS_VERSION, "versions": versions()}
+
+
+def _usual_files(scenario: Scenario) -> list[str]:
+    files = [SCENARIO, CHECKPOINT, CONTINUATION, REPORT, *table_names(scenario.export)]
+    return files + [MODEL] * scenario.training.enabled
 
 
 def _run_manifest(folder: Path) -> dict[str, Any] | None:

@@ -1,20 +1,37 @@
 """All that is read and checked before a run writes its first byte."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from fl.data.dataset import Dataset, load_dataset
+import numpy as np
+
+from fl.data.catalog import Shape
+from fl.data.dataset import Dataset, load_dataset, shape_of
+from fl.data.given import Data
+from fl.data.partition import count_users
 from fl.federation import Federation
 from fl.selection.registry import needs_losses
+from fl.selection.selector import traffic_score
+from netsim.clock.network import Network
 from netsim.errors import InputError
 from netsim.world.world import World
 from scenarios.config.limits import check_size
 from scenarios.config.schema import Scenario
 from scenarios.runs.inputs import input_hashes
+from scenarios.runs.progress import Progress
+from scenarios.runs.worlds import Worlds
 
-#: Told what is being done, how much of it is done, and of how much if that is known.
-Progress = Callable[[str, int, int | None], None]
+#: The scenario key that each keyword of `run` sets.
+PART_KEYS = {
+    "policy": "selection.policy",
+    "aggregator": "server.aggregator",
+    "local": "training.local",
+    "codec": "compression.method",
+    "channel": "channel.model",
+    "allocator": "access.allocator",
+    "model": "training.model",
+    "loss": "training.loss",
+}
 
 
 @dataclass(frozen=True)
@@ -22,12 +39,18 @@ class Prepared:
     """A scenario with its files read."""
 
     scenario: Scenario
+    """With as many users as the data has clients, if it has any."""
     world: World
+    labelling_world: World
+    """The one by whose warm-up labels are dealt: as a rule, the same."""
     dataset: Dataset | None
+    shape: Shape
     inputs: dict[str, str]
     """The hash of each input, by its key."""
 
-    def federation(self, workers: int = 1, device: str = "cpu") -> Federation:
+    def federation(
+        self, workers: int = 1, device: str = "cpu", progress: Progress | None = None
+    ) -> Federation:
         """Make the model and start the workers, which are the last things that can be wrong."""
         scenario = self.scenario
         federation = Federation(
@@ -39,11 +62,24 @@ class Prepared:
             device=device,
         )
         try:
-            check_size(scenario, self.world, federation.samples, federation.upload_bits)
+            samples = int(np.median(federation.samples))
+            check_size(scenario, self.world_for(federation), samples, federation.upload_bits)
         except InputError:
             federation.close()
             raise
         return federation
+
+    def world_for(self, federation: Federation) -> World:
+        """The world, with devices that take as long as this model's operations need."""
+        return self.world
+
+    def skew_ranking(self, network: Network) -> np.ndarray:
+        """The score that `data.coupling` ties label skew to. `network` has just warmed up."""
+        coupling, world = self.scenario.data.coupling, self.labelling_world
+        if coupling != "measured":
+            return world.users.uniformity if coupling == "latent" else np.zeros(len(world.users))
+        seen = (network if world is self.world else Network(world)).observe()
+        return traffic_score(self.scenario.labelling().selection, seen)
 
     def describe_data(self) -> dict[str, Any]:
         """The manifest's account of the data really used."""
@@ -55,19 +91,57 @@ class Prepared:
         }
 
 
-def prepare(scenario: Scenario, progress: Progress | None = None) -> Prepared:
+def with_parts(scenario: Scenario, data: Data | None = None, **parts: Any) -> Scenario:
+    """The scenario as it is stored when it is run with these keywords of `run`."""
+    if not (data is None or isinstance(data, Data)):
+        raise InputError(f"data should be a hapsfl.Data(train, test), not a {type(data).__name__}")
+    changes = {PART_KEYS[name]: part for name, part in parts.items() if part is not None}
+    scenario = scenario.with_values(changes) if changes else scenario
+    if data is None or scenario.data.name == "given":
+        return scenario
+    files = dict.fromkeys(("data.path", "data.image_size"))
+    return scenario.with_values(files | {"data.name": "given", "name": f"{scenario.name}-own-data"})
+
+
+def prepare(
+    scenario: Scenario,
+    progress: Progress | None = None,
+    *,
+    data: Data | None = None,
+    worlds: Worlds | None = None,
+) -> Prepared:
     """Read and check the scenario's files, the cheapest first."""
-    inputs = input_hashes(scenario)
-    if needs_losses(scenario.selection) and not scenario.training.enabled:
+    inputs, trains = input_hashes(scenario), scenario.training.enabled
+    if not trains and needs_losses(scenario.selection):
         raise InputError(
             f"selection.policy = {scenario.selection.policy} needs the clients' losses, "
             "so it cannot run with --no-train (training.enabled = false)"
         )
-    world = World(scenario)
+    dataset = None
+    if data or scenario.data.name in (
+        "custom",
+        "given",
+    ):  # Its clients set the users, and their sizes the times.
+        dataset = load_dataset(scenario.data, progress, data)
+        users = count_users(scenario.data, dataset.shape, scenario.users.count)
+        scenario = _with_users(scenario, users)
+
+    world = labelling = worlds.get(scenario, inputs) if worlds else World(scenario)
     check_size(scenario, world, scenario.data.samples_per_user or 0)
-    dataset = load_dataset(scenario.data, progress) if scenario.training.enabled else None
+    if scenario.labels_from:
+        other = scenario.labelling()
+        labelling = worlds.get(other, input_hashes(other)) if worlds else World(other)
+    dataset = dataset or (load_dataset(scenario.data, progress) if trains else None)
     if dataset:
-        inputs["data"] = dataset.fingerprint
-    elif scenario.data.path:  # Its size still sets the times.
-        inputs["data.path"] = load_dataset(scenario.data, progress).fingerprint
-    return Prepared(scenario, world, dataset, inputs)
+        inputs["data" if trains else "data.path"] = dataset.fingerprint
+    shape = dataset.shape if dataset else shape_of(scenario.data)
+    if trains and scenario.training.target_accuracy and not shape.classes:
+        raise InputError("training.target_accuracy needs classes, and this data has none")
+    return Prepared(scenario, world, labelling, dataset if trains else None, shape, inputs)
+
+
+def _with_users(scenario: Scenario, users: int) -> Scenario:
+    try:
+        return scenario.with_settled({"users.count": users})
+    except InputError as error:
+        raise InputError(f"the data has {users} clients, and with so many users {error}") from None

@@ -1,69 +1,243 @@
-"""The loop that joins the network to the learning, and saves each round as it ends."""
+"""A run that is advanced one round at a time."""
 
-import time
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-import safetensors.numpy
 
+from fl.data.given import Data
 from fl.data.partition import Partition
 from fl.federation import Federation
 from fl.rounds.learning import Learning
-from fl.selection.selector import traffic_score
+from fl.rounds.records import Scores
+from fl.selection.custom import checked
+from fl.selection.policy import Choice, Feedback, View
+from fl.training.machine import default_workers
 from netsim.clock.network import Network
-from scenarios.results.storage import write_atomically
-from scenarios.runs import checkpoint
-from scenarios.runs.export import Exporter
-from scenarios.runs.folder import CHECKPOINT, MODEL
-from scenarios.runs.preparation import Prepared, Progress
+from netsim.errors import InputError
+from scenarios.config.idle_keys import warn_of_idle_keys
+from scenarios.config.loading import load
+from scenarios.config.schema import Scenario
+from scenarios.results import storage
+from scenarios.runs import folder as run_folder
+from scenarios.runs.preparation import Prepared, prepare, with_parts
+from scenarios.runs.progress import Progress, silent
+from scenarios.runs.recording import Recording
+from scenarios.runs.worlds import Worlds
+
+if TYPE_CHECKING:
+    from scenarios.runs.run import Run
+
+_log = logging.getLogger(__name__)
+
+MAX_WORKERS = 1024
 
 
-def simulate(
-    prepared: Prepared, federation: Federation, folder: Path, progress: Progress
-) -> list[float]:
-    """Run to the end, from the folder's checkpoint if it has one. Gives each round's host time."""
-    scenario = prepared.scenario
-    saved = checkpoint.load(folder / CHECKPOINT) if (folder / CHECKPOINT).exists() else {}
-    export = Exporter(folder, scenario.export, saved.get("lengths", {}))
-    network = Network(
-        prepared.world,
-        on_bins=export.bins if scenario.export.traffic else None,
-        on_packets=export.packets if scenario.export.packets else None,
-    )
-    if saved:
-        partition = Partition(**saved["partition"])
-        engine = federation.engine(network, partition)
-        engine.restore(saved["engine"])
-    else:
-        progress("Warming up", 0, None)
-        partition = federation.partition(_skew_ranking(prepared, network))
-        export.users(prepared.world.describe_users(), partition)
-        engine = federation.engine(network, partition)
+class Simulation:
+    """A scenario that you advance yourself: `observe`, then `step`, until it is `finished`.
 
-    host_s: list[float] = saved.get("host_s", [])
-    samples, js_divergence = partition.samples, partition.js_divergence()
-    while not engine.finished:
-        progress("Rounds", engine.round, scenario.training.rounds)
-        started = time.perf_counter()
-        export.round(engine.play_round(), samples, js_divergence)
-        network.flush()
-        state = {"engine": engine.state(), "partition": vars(partition), "host_s": host_s}
-        checkpoint.save(folder / CHECKPOINT, state | {"lengths": export.sync()})
-        host_s.append(round(time.perf_counter() - started, 4))
+    It takes the arguments of `run`. Without `out` nothing is written. With it, every round is
+    saved, and an unfinished run there is continued. Use it in a `with` block, or `close` it.
+    """
 
-    progress("Rounds", engine.round, engine.round)
-    if isinstance(engine.learning, Learning):
-        write_atomically(folder / MODEL, safetensors.numpy.save(engine.learning.tensors()))
-    return host_s
+    _drivers: ClassVar[tuple[str, ...]] = ("policy", "hand")
+
+    def __init__(
+        self,
+        scenario: Scenario | str | Path,
+        out: str | Path | None = None,
+        *,
+        policy: Any = None,
+        aggregator: Any = None,
+        local: Any = None,
+        codec: Any = None,
+        channel: Any = None,
+        allocator: Any = None,
+        model: Any = None,
+        loss: Any = None,
+        data: Data | None = None,
+        workers: int | None = None,
+        device: str = "cpu",
+        force: bool = False,
+        progress: Progress | None = None,
+        worlds: Worlds | None = None,
+    ) -> None:
+        scenario = with_parts(
+            scenario if isinstance(scenario, Scenario) else load(scenario),
+            data,
+            **{"policy": policy, "aggregator": aggregator, "local": local, "codec": codec},
+            **{"channel": channel, "allocator": allocator, "model": model, "loss": loss},
+        )
+        self.folder = self._folder_for(scenario, out)
+        self.finished = False
+        """Whether the last round has been played."""
+        self.round = 0
+        """The round that the next step plays, counted from 0."""
+        self.now_s = scenario.traffic.window_s
+        """The simulated time."""
+        self.scores = Scores()
+        """`val_loss`, `test_loss` and `test_accuracy` after the last step; else NaN."""
+        self._progress, self._resources = progress or silent, ExitStack()
+        self._recording: Recording | None = None
+        self._is_open = True
+        workers = worker_count(workers, device)
+        warn_of_idle_keys([scenario])
+
+        with self._closing_on_failure():
+            stored = self._claim(self.folder, scenario, force) if self.folder else None
+            if self.folder and stored:
+                scenario = run_folder.in_its_version(self.folder, stored, scenario)
+            prepared = prepare(scenario, self._progress, data=data, worlds=worlds)
+            self.scenario = prepared.scenario
+            """With the parts that were given, and as many users as the data has clients."""
+            if self.folder and stored:
+                run_folder.require_same_inputs(self.folder, stored, prepared)
+            if self.folder and stored and stored["status"] == "complete":
+                self._take_as_done(self.folder, stored)
+            else:
+                workers = min(workers, self.scenario.selection.cohort(self.scenario.users.count))
+                self._host = {"workers": workers, "device": device}
+                federation = prepared.federation(workers, device, self._progress)
+                self._start(prepared, self._resources.enter_context(federation), stored)
+                self._go_on()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @property
+    def run(self) -> "Run":
+        """What the folder holds so far."""
+        from scenarios.runs.run import Run
+
+        if self.folder is None:
+            raise InputError("this simulation keeps no tables; give it a folder as `out`")
+        return Run(self.folder)
+
+    def observe(self) -> View:
+        """What the HAPS knows at the start of the next round. It stays the same until the step."""
+        self._require_open()
+        with self._closing_on_failure():
+            return self._engine.observe()
+
+    def step(self, users: Sequence[int] | np.ndarray | Choice | None = None) -> Feedback:
+        """Play a round with these users, best first, or with those of the scenario's policy.
+
+        An impossible choice raises `InputError`, and leaves the round to be played.
+        """
+        view, given = self.observe(), f"step() in round {self.round} was given"
+        choice = (
+            users if users is None else checked(users, view, lambda w: InputError(f"{given} {w}"))
+        )
+        with self._closing_on_failure():
+            engine, recording = self._engine, self._recording
+            record = engine.step(choice)
+            self.scores = record.scores
+            if recording:
+                if choice is not None:
+                    recording.note(driver="hand")
+                recording.round(record)
+                if not engine.finished:
+                    recording.save({"engine": engine.state(), "partition": vars(self._partition)})
+            self._go_on()
+        return record.feedback
+
+    def close(self) -> None:
+        """Stop the workers and free the folder. The last step does so by itself."""
+        if self._recording:
+            self._recording.stop(None)
+        self._is_open = False
+        self._resources.close()
+
+    def _folder_for(self, scenario: Scenario, out: str | Path | None) -> Path | None:
+        return None if out is None else Path(out)
+
+    def _claim(self, folder: Path, scenario: Scenario, force: bool) -> dict[str, Any] | None:
+        self._resources.enter_context(storage.claimed(folder))
+        return None if force else run_folder.stored_run(folder, scenario, self._drivers)
+
+    def _take_as_done(self, folder: Path, stored: dict[str, Any]) -> None:
+        if stored.get("driver") == "hand":
+            raise InputError(
+                f"{folder} holds a finished run that was stepped by hand, perhaps in another way. "
+                "force=True replaces it, and hapsfl.Run(folder) opens it"
+            )
+        level = logging.WARNING if "hand" in self._drivers else logging.INFO
+        _log.log(level, "%s already holds this run; --force runs it again", folder)
+        run_folder.warn_if_outdated(folder, stored)
+        self.finished = True
+        self._leave(folder)
+
+    def _start(
+        self, prepared: Prepared, federation: Federation, stored: dict[str, Any] | None
+    ) -> None:
+        world, recording = prepared.world_for(federation), None
+        if self.folder:
+            facts = {
+                "model_parameters": federation.layout.size,
+                "download_bits": federation.download_bits,
+                "upload_bits": federation.upload_bits,
+                "cycles_per_sample": world.settings.devices.cycles_per_sample,
+            }
+            recording = self._recording = Recording(self.folder, prepared, stored, facts)
+        self._network = recording.network(world) if recording else Network(world)
+        if saved := recording and recording.saved:
+            self._partition = Partition(**saved["partition"])
+        else:
+            self._progress("Warming up", 0, None)
+            self._partition = federation.partition(prepared.skew_ranking(self._network))
+        self._engine = federation.engine(self._network, self._partition)
+        if recording:
+            recording.users(self._partition)
+        if recording and saved:
+            self._engine.restore(saved["engine"])
+            if recording.manifest.get("driver") == "hand":
+                done = self._engine.round
+                _log.warning("Continuing after %d rounds that were stepped by hand", done)
+
+    def _go_on(self) -> None:
+        """After each round, and before the first."""
+        engine = self._engine
+        self.round, self.now_s, self.finished = engine.round, self._network.now_s, engine.finished
+        total = engine.round if engine.finished else self.scenario.training.rounds
+        self._progress("Rounds", engine.round, total)
+        if engine.finished and self._recording and self.folder:
+            model = engine.learning.tensors() if isinstance(engine.learning, Learning) else None
+            self._recording.finish(self._host, model)
+            self._leave(self.folder)
+        elif engine.finished:
+            self.close()
+
+    def _leave(self, folder: Path) -> None:
+        run_folder.tidy_and_report(folder, self.scenario, self._progress)
+        self.close()
+
+    def _require_open(self) -> None:
+        if not self._is_open:
+            state = "finished" if self.finished else "closed, or stopped by an error"
+            raise InputError(f"the simulation is {state}, so it has no further round")
+
+    @contextmanager
+    def _closing_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            if self._recording:
+                self._recording.stop(error)
+            self._is_open = False
+            with self._resources:
+                raise
 
 
-def _skew_ranking(prepared: Prepared, network: Network) -> np.ndarray:
-    """The score that `data.coupling` ties each user's label skew to."""
-    scenario = prepared.scenario
-    measured = traffic_score(scenario.selection, network.observe())
-    rankings = {
-        "measured": measured,
-        "latent": prepared.world.users.uniformity,
-        "none": np.zeros(measured.size),
-    }
-    return rankings[scenario.data.coupling]
+def worker_count(workers: int | None, device: str = "cpu") -> int:
+    """The number asked for, or else as many as the cores, the memory and the device allow."""
+    if workers is None:
+        return default_workers(device)
+    if not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"--workers should be from 1 to {MAX_WORKERS}, not {workers}")
+    return workers

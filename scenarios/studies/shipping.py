@@ -45,7 +45,7 @@ def run_away_from_home(job: Job, inputs: Path) -> None:
     finally:
         if (job.folder / SCENARIO).exists():
             storage.write_atomically(job.folder / SCENARIO, scenario.to_toml().encode())
-    finish(job.folder, storage.read_manifest(job.folder) or {}, scenario)
+    finish(job.folder, storage.read_manifest(job.folder) or {})
     if scenario.export.report:
         from scenarios.report import write_run_report
 

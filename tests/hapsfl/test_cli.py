@@ -82,7 +82,7 @@ def test_the_summary_agrees_with_the_files(hapsfl, tmp_path):
     assert "Rounds" in result.err
 
 
-def test_without_the_data_set_a_stand_in_is_named_everywhere(hapsfl, tmp_path):
+def test_without_the_data_set_the_fallback_is_named_everywhere(hapsfl, tmp_path):
     values = {"data.name": "cifar10", "data.samples_per_user": 20, "training.rounds": 1}
     (tmp_path / "real.toml").write_text(small(values).to_toml())
     result = hapsfl("run", "real.toml", "--workers", 1, "--out", "out")

@@ -146,9 +146,9 @@ def test_a_checkpoint_has_a_version_and_damage_is_named(tmp_path):
         run(tmp_path, NO_TRAINING, progress=stopping_before(2))
     content = (tmp_path / "checkpoint.safetensors").read_bytes()
     header = json.loads(content[8 : 8 + int.from_bytes(content[:8], "little")])
-    assert header["__metadata__"] == {"format_version": "1"}
+    assert header["__metadata__"] == {"format_version": "2"}
 
-    (tmp_path / "checkpoint.safetensors").write_bytes(content.replace(b'ion":"1"', b'ion":"9"'))
+    (tmp_path / "checkpoint.safetensors").write_bytes(content.replace(b'ion":"2"', b'ion":"9"'))
     with pytest.raises(InputError, match="format version 9"):
         run(tmp_path, NO_TRAINING)
     (tmp_path / "checkpoint.safetensors").write_bytes(content[:-100])

@@ -9,7 +9,7 @@ import torch
 import scenarios
 from fl.data.dataset import load_dataset
 from fl.rounds.learning import split_held_out
-from fl.training.architectures import build_model
+from fl.training.architectures import cnn
 from scenarios.results.metrics import jain_fairness, run_metrics, time_to_accuracy
 from tests.scenarios.small import NO_TRAINING, contents, run
 
@@ -103,7 +103,7 @@ def test_latency_is_the_sum_of_the_phases_and_a_dropout_has_none(trained):
 
 def test_the_stored_model_has_the_stated_accuracy(trained):
     dataset = load_dataset(trained.scenario.data)
-    model = build_model("cnn", dataset.shape, seed=0)
+    model = cnn(3, 32, 32, 10)
     model.load_state_dict(safetensors.torch.load_file(trained.folder / "model.safetensors"))
     validation, test = split_held_out(len(dataset.test_labels), 0.2, seed=42)
     assert not set(validation) & set(test)

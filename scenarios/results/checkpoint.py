@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter, OrderedDict, defaultdict, deque
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,13 @@ import safetensors.numpy
 
 from netsim.errors import InputError
 from netsim.records import Outcome
-from scenarios.results.storage import FORMAT_VERSION, require_known_format, write_atomically
+from scenarios.results.storage import (
+    CHECKPOINT,
+    CONTINUATION,
+    FORMAT_VERSION,
+    require_known_format,
+    write_atomically,
+)
 
 _SEQUENCES: dict[str, type] = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 _MAPPINGS: dict[str, type] = {kind.__name__: kind for kind in (dict, Counter, OrderedDict)}
@@ -25,13 +32,19 @@ def save(path: Path, state: dict[str, Any]) -> None:
     write_atomically(path, safetensors.numpy.save(tensors, {"format_version": str(FORMAT_VERSION)}))
 
 
-def load(path: Path) -> dict[str, Any]:
-    """What `save` was given."""
+def latest(folder: Path) -> Path | None:
+    """The file that a run in this folder would go on from."""
+    return next((folder / n for n in (CHECKPOINT, CONTINUATION) if (folder / n).is_file()), None)
+
+
+def load(path: Path, *only: str) -> dict[str, Any]:
+    """What `save` was given, or `only` some of its entries."""
     try:
         with safetensors.safe_open(path, "numpy") as file:
             require_known_format(int(file.metadata()["format_version"]), path)
-            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        return _decode(json.loads(tensors["tree"].tobytes()), tensors)
+            _, entries, _ = json.loads(file.get_tensor("tree").tobytes())
+            wanted = [(name, node) for name, node in entries if name in only or not only]
+            return {name: _decode(node, file.get_tensor) for name, node in wanted}
     except InputError:
         raise
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
@@ -51,7 +64,8 @@ def _encode(value: Any, tensors: dict[str, np.ndarray], name: str) -> Any:
     if kind is np.random.Generator and type(value.bit_generator) is np.random.PCG64:
         return ["generator", value.bit_generator.state]
     if kind in _SEQUENCES.values() or kind is deque:
-        items = [_encode(item, tensors, name) for item in value]
+        ordered = sorted(value, key=repr) if isinstance(value, set | frozenset) else value
+        items = [_encode(item, tensors, name) for item in ordered]
         return [kind.__name__, items, getattr(value, "maxlen", None)]
     factory = value.default_factory if kind is defaultdict else None
     if kind in _MAPPINGS.values() or factory in _FACTORIES.values():
@@ -61,20 +75,19 @@ def _encode(value: Any, tensors: dict[str, np.ndarray], name: str) -> Any:
         ]
         return [kind.__name__, items, factory and factory.__name__]
     raise InputError(
-        f"selection.policy: a checkpoint cannot hold {name.partition('policy.')[2] or name}, which "
-        f"is a {kind.__name__}. Keep numbers, text, NumPy arrays and containers of them, or give "
-        "the class state() and restore(state) methods"
+        f"a checkpoint cannot hold {name}, which is a {kind.__name__}. Keep numbers, text, NumPy "
+        "arrays and containers of them, or give the class state() and restore(state) methods"
     )
 
 
-def _decode(node: Any, tensors: dict[str, np.ndarray]) -> Any:
+def _decode(node: Any, tensors: Callable[[str], np.ndarray]) -> Any:
     match node:
         case ["outcome", value]:
             return Outcome(value)
         case ["array", key]:
-            return tensors[key]
+            return tensors(key)
         case ["scalar", key]:
-            return tensors[key][()]
+            return tensors(key)[()]
         case ["generator", state]:
             generator = np.random.default_rng(0)
             generator.bit_generator.state = state

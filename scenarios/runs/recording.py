@@ -1,0 +1,179 @@
+"""Writing a run into its folder, round by round."""
+
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+
+from fl.data.partition import Partition
+from fl.rounds.records import RoundRecord
+from netsim.clock.network import Network
+from netsim.records import Task
+from netsim.world.world import World
+from scenarios.results import checkpoint, storage
+from scenarios.results.storage import CHECKPOINT, CONTINUATION
+from scenarios.results.tables import Columns, GrowingTable, file_name
+from scenarios.runs import export
+from scenarios.runs import folder as run_folder
+from scenarios.runs.preparation import Prepared
+
+
+class Recording:
+    """A folder that the caller has claimed. `stored` is the manifest of the run to continue.
+
+    `facts` go into the manifest. `saved` is the checkpoint to go on from, or empty.
+    """
+
+    def __init__(
+        self, folder: Path, prepared: Prepared, stored: dict[str, Any] | None, facts: dict[str, Any]
+    ) -> None:
+        self._folder, self._settings = folder, prepared.scenario.export
+        path = checkpoint.latest(folder) if stored else None
+        self.saved = checkpoint.load(path) if path else {}
+        lengths = self.saved.get("lengths", {})
+        if stored and self.saved:
+            done = self.saved["engine"]["round"]
+            self._host_s = self.saved.get("host_s", stored["host"]["round_s"][:done])
+            for name, length in lengths.items():
+                GrowingTable.require(folder / name, length)
+            self.manifest = run_folder.resume(
+                folder, stored | facts, prepared.scenario, lengths, done
+            )
+        else:
+            self._host_s = []
+            self.manifest = run_folder.begin(folder, prepared, facts)
+        self._tables = {
+            name: GrowingTable(folder / name, lengths.get(name, 0))
+            for name in sorted({*export.table_names(self._settings), *lengths})
+        }
+        self._orders: list[export.Order] = []
+        self._written_until_s = self.saved.get("until_s", 0.0)
+
+    def network(self, world: World) -> Network:
+        """A network that writes its tables here."""
+        self._world, settings = world, self._settings
+        self._network = _Noted(
+            world,
+            on_bins=self._bins if settings.traffic else None,
+            on_packets=self._packets if settings.packets else None,
+            on_rows=self.append if settings.band else None,
+        )
+        self._network.orders = self._orders
+        return self._network
+
+    def users(self, partition: Partition) -> None:
+        """Call it before the first round, also when continuing."""
+        self._partition, self._js_divergence = partition, partition.js_divergence()
+        self._started = time.perf_counter()
+        if not self.saved:
+            self.append("users", export.user_rows(self._world, partition))
+
+    def round(self, record: RoundRecord) -> None:
+        self.append("rounds", self.round_row(record, self._partition.samples))
+        self.details(record)
+
+    def round_row(self, record: RoundRecord, samples: np.ndarray) -> Columns:
+        return export.round_row(record, samples, self._js_divergence)
+
+    def details(self, record: RoundRecord) -> None:
+        """Add a round to all tables but rounds.csv."""
+        self._append_records("clients", export.client_rows(record))
+        self._append_records("probes", export.probe_rows(record))
+        self.append("tasks", export.task_rows(self._orders))
+        self._orders.clear()
+        if self._settings.selection:
+            self.append("selection", export.selection_rows(record))
+        if getattr(record.scores, "class_accuracy", None) is not None:
+            if file_name("partition") not in self._tables:
+                self.append("partition", export.partition_rows(self._partition))
+            self.append("classes", export.class_rows(record))
+        self._network.flush()
+        self._written_until_s = record.end_s
+        started, self._started = self._started, time.perf_counter()
+        self._host_s.append(round(self._started - started, 4))
+
+    def append(self, table: str, columns: Columns) -> None:
+        if (name := file_name(table)) not in self._tables:
+            storage.refuse_to_overwrite(self._folder, [name], self.manifest["files"])
+            self.note(files=sorted({*self.manifest["files"], name}))
+            self._tables[name] = GrowingTable(self._folder / name)
+        self._tables[name].append(columns)
+
+    def rewrite(self, table: str, columns: Columns) -> None:
+        """Replace all of a table, which may then have other columns."""
+        self._tables[file_name(table)].replace(columns)
+
+    def note(self, **facts: Any) -> None:
+        """Put these into the manifest."""
+        if any(self.manifest.get(name) != value for name, value in facts.items()):
+            self.manifest |= facts
+            storage.write_manifest(self._folder, self.manifest)
+
+    def save(self, state: Mapping[str, Any]) -> None:
+        """Make the rounds so far safe from any crash."""
+        ours = {"lengths": self._sync(), "until_s": self._written_until_s, "host_s": self._host_s}
+        checkpoint.save(self._folder / CHECKPOINT, {**state, **ours})
+
+    def finish(self, host: dict[str, Any], model: dict[str, np.ndarray] | None = None) -> None:
+        """The last round has no checkpoint, so a longer run can play it again as not the last."""
+        folder = self._folder
+        self._sync()
+        if model is not None:
+            storage.write_atomically(folder / run_folder.MODEL, safetensors.numpy.save(model))
+        state = checkpoint.load(folder / CHECKPOINT) if (folder / CHECKPOINT).exists() else {}
+        if "engine" in state and not state["engine"]["finished"]:
+            del state["host_s"]  # Equal runs have equal files.
+            checkpoint.save(folder / CONTINUATION, state)
+        run_folder.finish(folder, self.manifest | {"host": host | {"round_s": self._host_s}})
+        self.manifest["status"] = "complete"
+
+    def stop(self, error: BaseException | None) -> None:
+        """Say in the manifest why the run is unfinished, if it is and the disk allows."""
+        if self.manifest["status"] == "running":
+            with suppress(OSError):
+                self.note(status="failed" if isinstance(error, Exception) else "interrupted")
+
+    def _sync(self) -> dict[str, int]:
+        for table in self._tables.values():
+            table.sync()
+        return {name: self._tables[name].length for name in sorted(self._tables)}
+
+    def _append_records(self, table: str, columns: Columns) -> None:
+        """Only a record tells which mechanisms are on, so without one the header stays open."""
+        if len(columns["user"]):
+            self.append(table, columns)
+        else:
+            self._tables[file_name(table)].hold_place(columns)
+
+    def _bins(self, bins: Any) -> None:
+        self.append("traffic", export.traffic_rows(bins))
+
+    def _packets(self, packets: Any, kind: str) -> None:
+        self.append("packets", export.packet_rows(packets, kind))
+
+
+class _Noted(Network):
+    """A network that notes what each client is asked."""
+
+    orders: list[export.Order]
+
+    def dispatch(
+        self, task: Task, users: Sequence[int], samples: Sequence[int], **own: Any
+    ) -> None:
+        super().dispatch(task, users, samples, **own)
+        epochs, down, up = (
+            [getattr(task, name)] * len(users) if own.get(name) is None else own[name]
+            for name in ("epochs", "download_bits", "upload_bits")
+        )
+        self.orders += [
+            export.Order(task.round, user, task.kind, self.now_s, task.deadline_s, *sizes)
+            for user, *sizes in zip(users, epochs, samples, down, up, strict=True)
+        ]
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        self.orders.clear()

@@ -1,0 +1,98 @@
+"""A stored run, with all that a notebook asks of it."""
+
+import html
+import math
+from functools import cached_property
+from typing import Any
+
+from netsim.parts import is_object, label
+from scenarios.results.metrics import CAUSES, LATENCY_PERCENTILES, run_metrics
+from scenarios.results.run import StoredRun
+
+#: The columns of rounds.csv that tell how good a model is, when it is no classifier.
+_SCORES = {"test_rmse": "RMSE", "test_mae": "MAE", "test_r2": "R2"}
+
+
+class Run(StoredRun):
+    """The run in a folder: its tables as DataFrames, its metrics and its figures."""
+
+    @cached_property
+    def metrics(self) -> dict[str, float]:
+        """The numbers that sum it up, as in a study's runs.csv."""
+        return run_metrics(self, self.scenario.training.target_accuracy)
+
+    def plot(self, name: str, *arguments: Any, **options: Any) -> Any:
+        """A figure of the report, as a matplotlib figure."""
+        from scenarios.report.plots import plot_run
+
+        return plot_run(self, name, *arguments, **options)
+
+    def explain(self, *arguments: Any, **options: Any) -> Any:
+        """Why each client dropped out, and what would have saved it."""
+        from scenarios.explain import explain
+
+        return explain(self, *arguments, **options)
+
+    def summary(self) -> str:
+        """What `hapsfl run` prints: accuracy, dropouts by cause, latency and the folder."""
+        head, lines = self._overview()
+        return "\n".join([head, *(f"  {name:<9} {text}" for name, text in lines.items())])
+
+    def _repr_html_(self) -> str:
+        head, lines = self._overview()
+        cell = '<{0} style="text-align: left">{1}</{0}>'
+        rows = [cell.format("th", k) + cell.format("td", html.escape(v)) for k, v in lines.items()]
+        table = "".join(f"<tr>{row}</tr>" for row in rows)
+        return f"<p><b>{html.escape(head)}</b></p><table>{table}</table>"
+
+    def _overview(self) -> tuple[str, dict[str, str]]:
+        name, files = self.manifest["name"], {"files": str(self.folder)}
+        if not self.has("rounds") or self.rounds.empty:
+            return f"{name}: {self.manifest['status']}, with no round to show", files
+        metrics = self.metrics
+        head = f"{name}: {metrics['rounds']} rounds in {metrics['duration_s']:.1f} simulated s"
+        latencies = [f"p{p} {metrics[f'latency_p{p}_s']:.2f} s" for p in LATENCY_PERCENTILES]
+        lines = {
+            **self._chooser(),
+            **self._scores(),
+            "dropouts": self._dropouts(),
+            "latency": ", ".join(latencies) if metrics["users_reached"] else "no update arrived",
+        }
+        return head + ("" if self.finished else " so far"), lines | files
+
+    def _chooser(self) -> dict[str, str]:
+        policy = self.scenario.selection.policy
+        if self.driver != "policy":
+            return (
+                {"policy": "stepped by hand"} if self.driver == "hand" else {"engine": self.driver}
+            )
+        remark = " (a reference that no real server could run)" * (policy == "oracle")
+        return {"policy": (label(policy) if is_object(policy) else policy) + remark}
+
+    def _scores(self) -> dict[str, str]:
+        last = self.rounds.iloc[-1]
+        if own := self.manifest.get("metrics"):
+            latest = self.rounds[own].ffill().iloc[-1]
+            return {"metrics": ", ".join(f"{name} {latest[name]:.4g}" for name in own)}
+        if not math.isnan(last.test_accuracy):
+            return {"accuracy": f"{last.test_accuracy:.1%}{self._on_data()}"}
+        if math.isnan(last.test_loss):
+            return {"accuracy": "not trained"}
+        scores = [f"{word} {last[name]:.4g}" for name, word in _SCORES.items() if name in last]
+        scores.append(f"{self.manifest.get('loss', 'loss')} {last.test_loss:.4g}")
+        return {"test": ", ".join(scores) + self._on_data()}
+
+    def _on_data(self) -> str:
+        text = f" on {self.manifest['dataset']}"
+        if self.manifest["dataset_is_stand_in"]:
+            asked = self.scenario.data.name
+            return f"{text}, a generated fallback: this is NOT a result on {asked}"
+        return f"{text} ({self.manifest['dataset_origin']})"
+
+    def _dropouts(self) -> str:
+        if not self.rounds.selected.any():
+            return "no user was ever selected"
+        shares = {cause: self.metrics[f"dropout_{cause}"] for cause in CAUSES}
+        ranked = sorted((c for c in shares if shares[c] > 0), key=lambda cause: -shares[cause])
+        causes = ", ".join(f"{cause} {shares[cause]:.1%}" for cause in ranked)
+        return f"{self.metrics['dropout_rate']:.1%} ({causes})" if ranked else "none"
