@@ -1,6 +1,5 @@
 """Putting a finished file in the place of another, on any system."""
 
-import os
 import time
 from pathlib import Path
 
@@ -12,7 +11,8 @@ def replace(source: Path, target: Path) -> None:
     """`os.replace`, tried again: Windows refuses it while a scanner or a reader holds a file."""
     for pause_s in _PAUSES_S:
         try:
-            return os.replace(source, target)  # noqa: PTH105
+            source.replace(target)
+            return
         except PermissionError:
             time.sleep(pause_s)
-    return os.replace(source, target)  # noqa: PTH105
+    source.replace(target)

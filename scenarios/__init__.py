@@ -9,6 +9,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fl.data.given import Data
     from netsim.errors import InputError, RunError
     from scenarios.config.loading import load
     from scenarios.config.schema import Scenario
@@ -32,6 +33,7 @@ __all__ = [
 
 #: Each name is imported when it is first used, so that the command line starts at once.
 _HOMES = {
+    "Data": "fl.data.given",
     "InputError": "netsim.errors",
     "RunError": "netsim.errors",
     "Run": "scenarios.runs.run",
