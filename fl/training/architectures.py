@@ -1,16 +1,8 @@
-"""The built-in models, and the making and checking of any model."""
+"""The built-in models."""
 
-import inspect
 from collections import OrderedDict
-from collections.abc import Callable
 
-import torch
 from torch import nn
-
-from fl.data.catalog import Shape
-from netsim.errors import InputError
-from netsim.parts.plugins import load_object
-from netsim.randomness import stream
 
 
 def cnn(channels: int, height: int, width: int, classes: int) -> nn.Module:
@@ -59,43 +51,19 @@ def resnet18(channels: int, classes: int) -> nn.Module:
     return model
 
 
-BUILT_IN: dict[str, Callable[..., nn.Module]] = {"cnn": cnn, "lenet5": lenet5, "resnet18": resnet18}
+def linear(features: int, outputs: int) -> nn.Module:
+    """Logistic or linear regression on all the values of a sample."""
+    return _sequence(flatten=nn.Flatten(), linear=nn.Linear(features, outputs))
 
 
-def build_model(name: str, shape: Shape, seed: int) -> nn.Module:
-    """The model with the first weights of `seed`, tried on a batch of images of `shape`."""
-    with torch.random.fork_rng(devices=[]):
-        factory = BUILT_IN.get(name.lower()) or load_object(name, "training.model")
-        torch.default_generator.manual_seed(int(stream(seed, "first model").integers(2**63)))
-        try:
-            model = _call(factory, shape)
-            _check(model, shape)
-        except Exception as error:
-            raise InputError(
-                f"training.model: {name} does not work on {shape.channels} x {shape.height} x "
-                f"{shape.width} images in {shape.classes} classes: {type(error).__name__}: {error}"
-            ) from error
-    return model
-
-
-def _call(factory: Callable[..., nn.Module], shape: Shape) -> nn.Module:
-    """Give the factory those facts about the data that it asks for by name."""
-    facts = ("channels", "height", "width", "classes")
-    wanted = inspect.signature(factory).parameters
-    return factory(**{fact: getattr(shape, fact) for fact in facts if fact in wanted})
-
-
-def _check(model: nn.Module, shape: Shape) -> None:
-    if not isinstance(model, nn.Module):
-        raise TypeError(f"the factory returned {type(model).__name__}, not a torch.nn.Module")
-    for images in (2, 1):  # A last batch may be of one, which a bare `squeeze()` would flatten.
-        with torch.no_grad():
-            logits = model.eval()(torch.zeros(images, shape.channels, shape.height, shape.width))
-        found = tuple(logits.shape) if isinstance(logits, torch.Tensor) else type(logits).__name__
-        if found != (images, shape.classes):
-            raise ValueError(f"it returns {found}, not logits of {images, shape.classes}")
-    if not any(parameter.requires_grad for parameter in model.parameters()):
-        raise ValueError("it has no parameters to train")
+def mlp(features: int, outputs: int) -> nn.Module:
+    """A perceptron with one hidden layer of 64."""
+    return _sequence(
+        flatten=nn.Flatten(),
+        linear1=nn.Linear(features, 64),
+        relu=nn.ReLU(),
+        linear2=nn.Linear(64, outputs),
+    )
 
 
 def _sequence(**layers: nn.Module) -> nn.Module:

@@ -1,39 +1,36 @@
-"""What one worker does: a client's local training, and the scoring of a model on images."""
+"""What one worker does: a client's local training, and the scoring of a model on samples."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
 from fl.data.catalog import Shape
-from fl.training.records import Job, Layout, Update
+from fl.data.inputs import model_inputs
+from fl.training.machine import reuse_freed_memory
+from fl.training.records import Job, Layout, Trained, Update
+from fl.training.scores import LOSSES, loss_of
 from fl.training.settings import TrainingSettings
 from netsim.randomness import stream
+
+#: Samples in a batch when the user's loss is only measured.
+OWN_LOSS_BATCH = 64
 
 
 class Backend(Protocol):
     """The arithmetic of one model."""
 
-    def arrange(self, images: np.ndarray) -> Any:
-        """Standardised float32 (image, height, width, channel), as `inputs` for the others."""
+    def arrange(self, inputs: np.ndarray) -> Any:
+        """Standardised samples, as `inputs` for the others."""
 
-    def logits(self, weights: np.ndarray, inputs: Any) -> np.ndarray:
-        """The model's output, (image, class), in evaluation mode."""
+    def predict(self, weights: np.ndarray, inputs: Any) -> np.ndarray:
+        """Logits or values, in evaluation mode."""
 
     def descend(
-        self,
-        weights: np.ndarray,
-        inputs: Any,
-        labels: np.ndarray,
-        batches: Iterable[np.ndarray],
-        seed: int,
-    ) -> np.ndarray:
-        """New weights, after a step on each batch of rows. `seed` is for dropout and its like.
-
-        With g the gradient of the batch's mean cross-entropy and q the weights given, a step is
-        v = momentum v + g + proximal (w - q), then w = w - learning_rate v. v starts at 0.
-        """
+        self, job: Job, inputs: Any, targets: np.ndarray, batches: Sequence[np.ndarray]
+    ) -> Trained:
+        """Local training, on batches of rows."""
 
 
 @dataclass(frozen=True)
@@ -53,68 +50,80 @@ class Learner:
 
     def __init__(self, recipe: Recipe) -> None:
         # Imported here, so that a process which leaves training to workers never loads torch.
-        from fl.training.autograd import Autograd
+        from fl.training.autograd.backend import Autograd
         from fl.training.fast.backend import NETWORKS, HandWritten
 
-        self._recipe = recipe
-        self._plain = Autograd(recipe.settings, recipe.shape, recipe.seed, recipe.device)
-        self._backend: Backend = self._plain
-        if recipe.settings.model in NETWORKS and recipe.device == "cpu":
+        self._recipe, settings = recipe, recipe.settings
+        self._plain = Autograd(settings, recipe.shape, recipe.seed, recipe.device)
+        self._shape = shape = self._plain.shape
+        self._loss = loss_of(settings, shape)
+        self._scorer: Backend = self._plain
+        if settings.model in NETWORKS and recipe.device == "cpu" and self._loss == "cross_entropy":
             tensors = self._plain.tensors(self._plain.initial_weights)
-            self._backend = HandWritten(recipe.settings, recipe.shape, tensors)
-        # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise
-        # the images of each call land on fresh pages, which the kernel must first clear.
-        np.empty(30_000_000, np.uint8)
+            self._scorer = HandWritten(settings, shape, tensors)
+        self._trainer = self._scorer if settings.local == "fedprox" else self._plain
+        reuse_freed_memory()
         # Whole images, not one value a channel: NumPy is slow over an innermost axis of 3.
-        pixels = (recipe.shape.height, recipe.shape.width, 1)
+        pixels = (shape.height, shape.width, 1) if shape.image else ()
         self._mean = np.tile(np.array(recipe.mean, np.float32), pixels)
         self._std = np.tile(np.array(recipe.std, np.float32), pixels)
 
     def first_model(self) -> tuple[Layout, np.ndarray]:
-        return self._plain.layout, self._plain.initial_weights
+        return self._plain.layout(), self._plain.initial_weights
 
     def tensors(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         return self._plain.tensors(weights)
 
+    def extra_bits(self, broadcast: Mapping[str, np.ndarray]) -> int:
+        return self._plain.extra_bits(broadcast)
+
     @np.errstate(all="ignore")
-    def train(self, job: Job, images: np.ndarray, labels: np.ndarray) -> Update:
-        inputs = self._inputs(images)
-        key = (job.user, job.round)
-        batches = self._batches(len(labels), job.epochs, stream(self._recipe.seed, "shuffle", *key))
-        dropout_seed = int(stream(self._recipe.seed, "dropout", *key).integers(2**63))
-        before = cross_entropy(self._backend.logits(job.weights, inputs), labels)
-        weights = self._backend.descend(job.weights, inputs, labels, batches, dropout_seed)
-        after = cross_entropy(self._backend.logits(weights, inputs), labels)
+    def train(self, job: Job, samples: np.ndarray, targets: np.ndarray) -> Update:
+        samples = self._standardised(samples)
+        inputs = self._scorer.arrange(samples)
+        own_inputs = inputs if self._trainer is self._scorer else self._trainer.arrange(samples)
+        before = each = self._losses(job.weights, inputs, targets)
+        if self._loss not in LOSSES and np.ptp(before[:OWN_LOSS_BATCH]) == 0:  # A batch's mean.
+            alone = self._plain.own_losses(job.weights, inputs, targets, batch_size=1)
+            each = np.where(np.isfinite(alone), alone, before)
+        trained = self._trainer.descend(job, own_inputs, targets, self._batches(job))
         return Update(
-            weights,
+            **trained._asdict(),
             loss_before=float(before.mean()),
-            loss_after=float(after.mean()),
-            rms_loss=float(np.sqrt(np.mean(before**2))),
-            steps=job.epochs * -(-len(labels) // self._recipe.settings.batch_size),
+            loss_after=float(self._losses(trained.weights, inputs, targets).mean()),
+            rms_loss=float(np.sqrt(np.mean(each**2))),
         )
 
     @np.errstate(all="ignore")
     def score(
-        self, weights: np.ndarray, images: np.ndarray, labels: np.ndarray
-    ) -> tuple[float, int]:
-        """The summed loss, and the number right. An output that is not finite is wrong."""
-        logits = self._backend.logits(weights, self._inputs(images))
-        right = (logits.argmax(axis=1) == labels) & np.isfinite(logits.max(axis=1))
-        return float(cross_entropy(logits, labels).sum()), int(right.sum())
+        self, weights: np.ndarray, samples: np.ndarray, targets: np.ndarray
+    ) -> tuple[float, np.ndarray | None]:
+        """The summed loss, and the predictions if the model's output is one."""
+        inputs = self._scorer.arrange(self._standardised(samples))
+        understood = self._plain.objective.outputs.understood
+        predictions = self._scorer.predict(weights, inputs) if understood else None
+        if self._loss in LOSSES and predictions is not None:
+            return float(LOSSES[self._loss](predictions, targets).sum()), predictions
+        return float(self._losses(weights, inputs, targets).sum()), predictions
 
-    def _inputs(self, images: np.ndarray) -> Any:
-        standardised = images.astype(np.float32)
-        standardised -= self._mean
-        standardised /= self._std
-        return self._backend.arrange(standardised)
+    def _losses(self, weights: np.ndarray, inputs: Any, targets: np.ndarray) -> np.ndarray:
+        if self._loss in LOSSES:
+            return LOSSES[self._loss](self._scorer.predict(weights, inputs), targets)
+        return self._plain.own_losses(weights, inputs, targets, OWN_LOSS_BATCH)
 
-    def _batches(self, samples: int, epochs: int, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        size = self._recipe.settings.batch_size
-        for _ in range(epochs):
-            yield from np.split(rng.permutation(samples), range(size, samples, size))
+    def _standardised(self, samples: np.ndarray) -> np.ndarray:
+        shape = self._shape
+        if not shape.image:
+            return model_inputs(samples, shape, self._recipe.mean, self._recipe.std)
+        images = samples.astype(np.float32)
+        images -= self._mean
+        images /= self._std
+        return images
 
-
-def cross_entropy(logits: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """The loss on each sample, in nats."""
-    shifted = logits.astype(np.float64) - logits.max(axis=1, keepdims=True)
-    return np.log(np.exp(shifted).sum(axis=1)) - shifted[np.arange(len(labels)), labels]
+    def _batches(self, job: Job) -> list[np.ndarray]:
+        samples, size = len(job.rows), self._recipe.settings.batch_size
+        rng = stream(self._recipe.seed, "shuffle", job.user, job.round)
+        orders = [rng.permutation(samples) for _ in range(job.epochs)]
+        return [
+            order[start : start + size] for order in orders for start in range(0, samples, size)
+        ]

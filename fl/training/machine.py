@@ -1,14 +1,19 @@
-"""How many workers this machine, or this container, has room for."""
+"""How many workers this machine or container has room for, and how they use its memory."""
 
+import ctypes
 import math
 import os
+import platform
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 #: The memory of a worker that has loaded torch and trains `cnn`.
 WORKER_BYTES = 345_000_000
+
+_KEPT_BYTES = 30_000_000
 
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
@@ -46,6 +51,20 @@ def free_bytes() -> int:
                 idle = int(words[words.index(cache) + 1]) if cache in words else 0
                 free.append(numbers[0] - numbers[1] + idle)
     return min(free)
+
+
+def reuse_freed_memory() -> None:
+    """Keep the samples of each call from landing on fresh pages, which the kernel must clear.
+
+    Once it has freed a large block, glibc keeps smaller ones for reuse. MALLOC_TRIM_THRESHOLD_,
+    which Dask's nanny sets, stops it from adapting so, and then we set the same limits by hand.
+    """
+    np.empty(_KEPT_BYTES, np.uint8)
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3  # from malloc.h
+        libc = ctypes.CDLL(None)
+        libc.mallopt(mmap_threshold, _KEPT_BYTES)
+        libc.mallopt(trim_threshold, 2 * _KEPT_BYTES)
 
 
 def _groups(controller: str) -> Iterator[Path]:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,6 +69,15 @@ class Job:
     """What the aggregator sent with the weights."""
 
 
+class Trained(NamedTuple):
+    """The part of an `Update` that local training makes."""
+
+    weights: np.ndarray
+    steps: int
+    state: dict[str, Any]
+    extra: dict[str, np.ndarray]
+
+
 @dataclass(frozen=True, eq=False)
 class Update:
     """The result of a `Job`. If training diverged, its numbers are not finite."""
@@ -86,6 +95,11 @@ class Update:
     """What the client keeps, as plain data."""
     extra: dict[str, np.ndarray] = field(default_factory=dict)
     """What the client sends besides its weights."""
+
+
+def bits_of(arrays: Mapping[str, np.ndarray]) -> int:
+    """Their length on the air."""
+    return sum(8 * array.nbytes for array in arrays.values())
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,19 @@
 """The `[training]` table of a scenario."""
 
-from difflib import get_close_matches
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, model_validator
 
-from netsim.parts.plugins import is_reference
+from netsim.parts import Named, Options
 from netsim.settings import Settings
 
-BUILT_IN_MODELS = ("cnn", "lenet5", "resnet18")
+IMAGE_MODELS = ("cnn", "lenet5", "resnet18")
+BUILT_IN_MODELS = (*IMAGE_MODELS, "linear", "mlp")
+BUILT_IN_LOSSES = ("cross_entropy", "mse", "mae")
+BUILT_IN_LOCAL = {
+    "fedprox": "fl.training.local.fedprox:FedProx",
+    "scaffold": "fl.training.local.scaffold:Scaffold",
+}
 
 
 class TrainingSettings(Settings):
@@ -25,14 +31,32 @@ class TrainingSettings(Settings):
     time_budget_s: float | None = Field(default=None, gt=0)
     """Stop after the first round that ends this many simulated seconds after round 0 began."""
 
-    model: str = "cnn"
-    """`cnn`, `lenet5`, `resnet18`, or your own as `module:factory` or `file.py:factory`."""
+    model: Annotated[str, Named(*BUILT_IN_MODELS)] = "cnn"
+    """`cnn`, `lenet5`, `resnet18`, `linear`, `mlp`, or your own as `file.py:factory`."""
+
+    loss: Annotated[str | None, Named(*BUILT_IN_LOSSES)] = None
+    """`cross_entropy`, `mse`, `mae` or your own. Unset, the first for classes and else `mse`."""
+
+    local: Annotated[str, Named(*BUILT_IN_LOCAL)] = "fedprox"
+    """How a client trains: `fedprox`, `scaffold`, or your own as `file.py:Class`."""
+
+    options: Options = Field(default_factory=dict)
+    """Arguments of your own `local`."""
+
+    send: Literal["all", "trainable"] = "all"
+    """What travels: the model's whole state, or all but its frozen layers."""
+
+    backbone: Literal["resnet18"] | None = None
+    """A frozen, pretrained network. The model then gets its 512 features in place of the image."""
+
+    backbone_pixels: int = Field(default=96, ge=32, le=512)
+    """The side to which images are resized for the backbone."""
 
     epochs: int = Field(default=4, ge=1, le=1000)
     """Passes of a client over its data in a round (E)."""
 
     batch_size: int = Field(default=32, ge=1, le=1_000_000)
-    """Images in a step. The last batch of an epoch may be smaller."""
+    """Samples in a step. The last batch of an epoch may be smaller."""
 
     learning_rate: float = Field(default=1e-3, gt=0, le=1e6)
     """Step size of each client's SGD."""
@@ -43,15 +67,13 @@ class TrainingSettings(Settings):
     proximal: float = Field(default=0.1, ge=0, le=1e6)
     """FedProx's pull towards the received model (tau). 0 gives FedAvg."""
 
-    @field_validator("model")
-    @classmethod
-    def _built_in_or_reference(cls, model: str) -> str:
-        name = model.strip().lower()
-        if name in BUILT_IN_MODELS:
-            return name
-        if is_reference(model):
-            return model
-        choices = f"{', '.join(BUILT_IN_MODELS)}, module:factory or file.py:factory"
-        nearest = get_close_matches(name, BUILT_IN_MODELS, n=1)
-        hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
-        raise ValueError(f"{model!r} is not {choices}{hint}")
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.backbone and self.model in IMAGE_MODELS:
+            raise ValueError(
+                f'backbone gives features, but model = "{self.model}" needs images; '
+                'set model to "linear", "mlp" or your own'
+            )
+        if self.options and self.local in BUILT_IN_LOCAL:
+            raise ValueError(f'options are for your own local, and "{self.local}" takes none')
+        return self

@@ -1,27 +1,34 @@
 """Local training and evaluation for the round engine, spread over the workers."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 
 from fl.data.dataset import Dataset
-from fl.training.features import Progress
+from fl.data.splits import Progress
 from fl.training.learner import Learner, Recipe
-from fl.training.pool import InProcess, Pool
-from fl.training.records import Evaluation, Job, Update
+from fl.training.pool import start_pool
+from fl.training.pretrained.features import feature_shape, features_of
+from fl.training.records import Evaluation, Job, Update, bits_of
+from fl.training.scores import evaluation, loss_of
 from fl.training.settings import TrainingSettings
 from netsim.errors import InputError
+from netsim.parts import PartError, can_travel, label
 
-#: Images scored in one call. It is fixed, so that the sums do not depend on the workers.
+#: Samples scored in one call. It is fixed, so that the sums do not depend on the workers.
 CHUNK = 256
+
+#: Inputs and targets.
+Split = tuple[np.ndarray, np.ndarray]
 
 
 class Trainer:
     """A context manager. Its results are the same, bit for bit, for any number of workers.
 
-    Workers hold no data: each call carries its own images. One worker means this process.
+    Workers hold no data: each call carries its own samples. One worker means this process.
     """
 
     def __init__(
@@ -34,17 +41,27 @@ class Trainer:
         device: str = "cpu",
         progress: Progress | None = None,
     ) -> None:
-        self.loss_name = "cross_entropy"
         if workers < 1:
             raise InputError(f"workers: expected 1 or more, got {workers}")
-        if settings.model.startswith("__main__:"):
-            workers = 1  # a model defined in a script or a notebook exists only in this process
-        self._train = dataset.train_images, dataset.train_labels
-        self._test = dataset.test_images, dataset.test_labels
+        self._settings, self._classes = settings, dataset.shape.classes
+        self.loss_name = label(loss_of(settings, dataset.shape))
+        self._extra_bits: int | None = None
+        inputs = [dataset.train_inputs, dataset.test_inputs]
         recipe = Recipe(settings, dataset.shape, dataset.mean, dataset.std, seed, device)
-        make = partial(Learner, recipe)
-        self._pool = InProcess(make) if workers == 1 else Pool(make, workers)
-        [(self.layout, self._initial_weights)] = self._pool.map(Learner.first_model, [()])
+        if settings.backbone:
+            recipe = replace(recipe, shape=feature_shape(dataset.shape), mean=(), std=())
+            tell = progress or (lambda task, done, total: None)
+            inputs = features_of(inputs, settings.backbone_pixels, workers, device, tell)
+        self._train, self._test = (
+            (inputs[0], dataset.train_targets),
+            (inputs[1], dataset.test_targets),
+        )
+        self._pool = start_pool(partial(Learner, recipe), workers if can_travel(settings) else 1)
+        try:
+            [(self.layout, self._initial_weights)] = self._pool.map(Learner.first_model, [()])
+        except BaseException:
+            self._pool.close()
+            raise
 
     def __enter__(self) -> Self:
         return self
@@ -57,23 +74,41 @@ class Trainer:
         return self._initial_weights.copy()
 
     def extra_bits(self, broadcast: Mapping[str, np.ndarray]) -> int:
-        """What local training adds to an upload, given the aggregator's `broadcast`."""
-        return 0
+        """Try local training, and give what it adds to an upload. No update may then add more."""
+        if self._settings.local == "fedprox":
+            return 0
+        [self._extra_bits] = self._pool.map(Learner.extra_bits, [(dict(broadcast),)])
+        return self._extra_bits
 
     def train(self, jobs: Sequence[Job]) -> Iterator[Update]:
         """The update of each job, in order. Leave the jobs' weights alone until the last."""
-        return self._pool.map(Learner.train, ((job, *_take(self._train, job.rows)) for job in jobs))
+        calls = ((job, *_take(self._train, job.rows)) for job in jobs)
+        for update in self._pool.map(Learner.train, calls):
+            if self._extra_bits is not None and bits_of(update.extra) > self._extra_bits:
+                raise PartError(
+                    f"training.local: {label(self._settings.local)} returned "
+                    f"{bits_of(update.extra)} bits, but uploads were timed for {self._extra_bits}. "
+                    "Give it an attribute extra_bits, the most that it ever returns"
+                )
+            yield update
 
     def evaluate(self, weights: np.ndarray, rows: np.ndarray) -> Evaluation:
-        """Loss and accuracy on `rows` of the test split."""
-        [(loss, accuracy)] = self._score(weights, self._test, [rows]).tolist()
-        return Evaluation(loss, accuracy)
+        """On `rows` of the test split."""
+        losses, outputs = zip(*self._score(weights, self._test, _chunks(rows)), strict=True)
+        predictions = None if outputs[0] is None else np.concatenate(outputs)
+        loss = float(np.cumsum(losses)[-1]) / len(rows)
+        return evaluation(loss, predictions, self._test[1][rows], self._classes)
 
     def losses(
         self, weights: np.ndarray, rows_per_client: Sequence[np.ndarray] | np.ndarray
     ) -> np.ndarray:
         """The mean loss on each client's rows of the training split."""
-        return self._score(weights, self._train, list(rows_per_client))[:, 0]
+        chunks = [(k, chunk) for k, rows in enumerate(rows_per_client) for chunk in _chunks(rows)]
+        scores = self._score(weights, self._train, [chunk for _, chunk in chunks])
+        totals = np.zeros(len(rows_per_client))
+        for (client, _), (loss, _) in zip(chunks, scores, strict=True):
+            totals[client] += loss
+        return totals / [len(rows) for rows in rows_per_client]
 
     def tensors(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         """The `state_dict` of the torch model that has these weights."""
@@ -81,23 +116,17 @@ class Trainer:
         return tensors
 
     def _score(
-        self, weights: np.ndarray, split: tuple[np.ndarray, np.ndarray], groups: list[np.ndarray]
-    ) -> np.ndarray:
-        """A row of (mean loss, accuracy) for each group of rows."""
-        chunks = [
-            (group, chunk)
-            for group, rows in enumerate(groups)
-            for chunk in np.split(rows, range(CHUNK, len(rows), CHUNK))
-        ]
-        scores = self._pool.map(Learner.score, ((weights, *_take(split, c)) for _, c in chunks))
-        totals = np.zeros((len(groups), 2))
-        for (group, _), score in zip(chunks, scores, strict=True):
-            totals[group] += score
-        return totals / np.reshape([len(rows) for rows in groups], (-1, 1))
+        self, weights: np.ndarray, split: Split, chunks: list[np.ndarray]
+    ) -> Iterator[tuple[float, np.ndarray | None]]:
+        return self._pool.map(Learner.score, ((weights, *_take(split, rows)) for rows in chunks))
 
 
-def _take(split: tuple[np.ndarray, np.ndarray], rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _chunks(rows: np.ndarray) -> list[np.ndarray]:
+    return np.split(rows, range(CHUNK, len(rows), CHUNK))
+
+
+def _take(split: Split, rows: np.ndarray) -> Split:
     if len(rows) == 0:
         raise ValueError("there are no rows to train or to score on")
-    images, labels = split
-    return images[rows], labels[rows]
+    inputs, targets = split
+    return inputs[rows], targets[rows]

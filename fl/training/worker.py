@@ -17,6 +17,8 @@ from netsim.errors import InputError, RunError
 def serve() -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a user's model prints must not end up among the replies
+    # On Windows, a DLL that looks at stdin as it loads waits for any read of it to end.
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     inbox: SimpleQueue[Any] = SimpleQueue()
     threading.Thread(target=_listen, args=(requests, inbox), daemon=True).start()
     subject: tuple[Any, ...] = ()

@@ -1,6 +1,6 @@
 """Local training of a hand-written network."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -10,10 +10,12 @@ from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
 from fl.data.catalog import Shape
 from fl.training.fast.cnn import Cnn
 from fl.training.fast.lenet5 import LeNet5
+from fl.training.fast.linear import LinearModel
 from fl.training.fast.network import Network, Parameter, buffer
+from fl.training.records import Job, Trained
 from fl.training.settings import TrainingSettings
 
-NETWORKS: dict[str, type[Network]] = {"cnn": Cnn, "lenet5": LeNet5}
+NETWORKS: dict[str, type[Network]] = {"cnn": Cnn, "lenet5": LeNet5, "linear": LinearModel}
 
 INFERENCE_BATCH = 32
 
@@ -22,7 +24,7 @@ KEPT_NETWORKS = 4
 
 
 class HandWritten:
-    """The `Backend` of `NETWORKS` on the CPU. `tensors` is the torch model's `state_dict`."""
+    """`FedProx` with cross-entropy on the CPU. `tensors` is the torch model's `state_dict`."""
 
     def __init__(
         self, settings: TrainingSettings, shape: Shape, tensors: dict[str, np.ndarray]
@@ -50,7 +52,7 @@ class HandWritten:
     def arrange(self, images: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(self._kind.arrange_images(images))
 
-    def logits(self, weights: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+    def predict(self, weights: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         self._weights[:] = weights[self._order]
         images = inputs.shape[self._kind.IMAGE_AXIS]
         batches = np.split(np.arange(images), range(INFERENCE_BATCH, images, INFERENCE_BATCH))
@@ -58,14 +60,9 @@ class HandWritten:
             return np.concatenate([self._network(len(b)).forward(inputs, b) for b in batches])
 
     def descend(
-        self,
-        weights: np.ndarray,
-        inputs: np.ndarray,
-        labels: np.ndarray,
-        batches: Iterable[np.ndarray],
-        seed: int,
-    ) -> np.ndarray:
-        self._weights[:] = anchor = weights[self._order]
+        self, job: Job, inputs: np.ndarray, labels: np.ndarray, batches: Sequence[np.ndarray]
+    ) -> Trained:
+        self._weights[:] = anchor = job.weights[self._order]
         velocity = buffer(len(anchor))
         with self._tuned():
             for batch in batches:
@@ -74,7 +71,7 @@ class HandWritten:
                 self._step(velocity, anchor)
         trained = np.empty_like(self._weights)
         trained[self._order] = self._weights
-        return trained
+        return Trained(trained, len(batches), {}, {})
 
     def _step(self, velocity: np.ndarray, anchor: np.ndarray) -> None:
         """`saxpy(x, y, a=a)` is y += a x, in one pass and with no temporary array."""

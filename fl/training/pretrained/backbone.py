@@ -9,7 +9,7 @@ from torch import nn
 from torch.fx.experimental.optimization import fuse
 from torchvision.models import resnet18
 
-from fl.training.device import isolated, memory_format, usable_device
+from fl.training.autograd.device import isolated, memory_format, usable_device
 
 #: Of ImageNet's pixels, on which it was trained.
 MEAN, STD = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)

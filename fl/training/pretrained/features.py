@@ -7,13 +7,16 @@ after its pixels. An interrupted extraction therefore goes on where it stopped.
 import hashlib
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from filelock import FileLock, Timeout
 
+from fl.data.catalog import Shape
 from fl.data.sources import data_folder
+from fl.data.splits import Progress
 from fl.training.pool import start_pool
 from netsim.errors import InputError, RunError
 
@@ -24,13 +27,20 @@ FEATURES = 512
 #: Images in a file. It is fixed, so that the features do not depend on the workers.
 BLOCK = 500
 
-Progress = Callable[[str, int, int | None], None]
+
+def feature_shape(shape: Shape) -> Shape:
+    """The data as the model on the backbone gets it."""
+    if not (shape.image and shape.channels in (1, 3)):
+        raise InputError(f"training.backbone needs grey or RGB images, not {shape.features}")
+    return replace(shape, features=(FEATURES,), image=False, whole=None)
 
 
 def features_of(
     splits: Sequence[np.ndarray], pixels: int, workers: int, device: str, progress: Progress
 ) -> list[np.ndarray]:
     """Float32 (image, feature) for each array of uint8 (image, height, width, channel)."""
+    if any(images.dtype != np.uint8 for images in splits):
+        raise InputError("training.backbone needs images of 8-bit pixels (uint8), not of floats")
     folder = data_folder() / "features" / f"resnet18-{SHA256[:12]}-{pixels}"
     blocks = [np.split(images, range(BLOCK, len(images), BLOCK)) for images in splits]
     files = [[folder / f"{_digest(block)}.npy" for block in split] for split in blocks]
@@ -107,7 +117,7 @@ def pretrained_weights() -> Path:
 
 
 def _backbone(weights: Path, pixels: int, device: str) -> Callable[[np.ndarray], np.ndarray]:
-    from fl.training.backbone import Backbone  # So that only the workers load torch.
+    from fl.training.pretrained.backbone import Backbone  # So that only the workers load torch.
 
     return Backbone(weights, pixels, device)
 

@@ -1,0 +1,1 @@
+"""Any torch model: how it is made, checked, measured and trained."""

@@ -1,0 +1,180 @@
+"""Train any torch model, on any device, by automatic differentiation."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from fl.data.catalog import Shape
+from fl.training.autograd.build import build_model, made_up_inputs, made_up_targets
+from fl.training.autograd.device import isolated, memory_format, usable_device
+from fl.training.autograd.objective import Objective
+from fl.training.autograd.state import State
+from fl.training.local.client import Client
+from fl.training.local.plain import extra_arrays, packed, unpacked
+from fl.training.models import known_layout, reference_operations
+from fl.training.records import Job, Layout, Trained, bits_of
+from fl.training.settings import BUILT_IN_LOCAL, BUILT_IN_MODELS, IMAGE_MODELS, TrainingSettings
+from netsim.parts import Part, blame
+from netsim.randomness import stream
+
+INFERENCE_BATCH = 64
+
+
+class Autograd:
+    """The plain backend. It leaves torch's thread count and random state as it found them."""
+
+    def __init__(self, settings: TrainingSettings, shape: Shape, seed: int, device: str) -> None:
+        self._settings, self._seed, self._device = settings, seed, usable_device(device)
+        # Channels-last is faster, but breaks the `x.view(...)` that users' code often contains.
+        is_ours = settings.model in IMAGE_MODELS and settings.local in BUILT_IN_LOCAL
+        self._format = memory_format(self._device) if is_ours else torch.contiguous_format
+        with isolated(self._device), torch.enable_grad():
+            self._model, self.shape = build_model(settings.model, shape, seed)
+            self.objective = Objective(settings, self._model, self.shape)
+            self._model.to(self._device)
+            self.objective.to(self._device)
+            if is_ours:
+                self._model.to(memory_format=self._format)
+            self._state = State(self._model, settings.send)
+            self.initial_weights = self._state.read()
+
+    def layout(self) -> Layout:
+        layout, shape = self._state.layout, self.shape
+        if known := known_layout(self._settings.model, shape):
+            operations, cost = known.operations, known.relative_cost
+        else:
+            # Imported here: torch's counter takes seconds to load, and one worker needs it, once.
+            from fl.training.autograd.operations import multiplications, unfrozen_share
+
+            with self._running(self.initial_weights), self._blame_model(), torch.enable_grad():
+                sample = made_up_inputs(shape, 1).to(self._device)
+                operations = multiplications(self._model, sample)
+                share = unfrozen_share(self._model, sample)
+            cost = operations * share / reference_operations(shape)
+        return replace(layout, operations=operations, relative_cost=cost)
+
+    def tensors(self, weights: np.ndarray) -> dict[str, np.ndarray]:
+        self._state.write(weights)
+        return {
+            name: tensor.cpu().numpy().copy(order="C")
+            for name, tensor in self._model.state_dict().items()
+            if torch.is_tensor(tensor)
+        }
+
+    def arrange(self, inputs: np.ndarray) -> Tensor:
+        """Images come as (image, height, width, channel)."""
+        with isolated(self._device):
+            tensor = torch.from_numpy(inputs)
+            tensor = tensor.permute(0, 3, 1, 2) if self.shape.image else tensor
+            return tensor.to(self._device, memory_format=self._format, copy=True)
+
+    def predict(self, weights: np.ndarray, inputs: Tensor) -> np.ndarray:
+        with self._running(weights), self._blame_model(), torch.no_grad():
+            outputs = (self._model(batch.clone()) for batch in inputs.split(INFERENCE_BATCH))
+            return torch.cat([*map(self.objective.outputs.prediction, outputs)]).cpu().numpy()
+
+    def own_losses(
+        self, weights: np.ndarray, inputs: Tensor, targets: np.ndarray, batch_size: int
+    ) -> np.ndarray:
+        """The user's loss on each sample. If it gives a batch's mean, each sample gets that."""
+        with self._running(weights), self._blame_model(), torch.no_grad():
+            batches = zip(
+                inputs.split(batch_size), self._targets(targets).split(batch_size), strict=True
+            )
+            losses = [
+                self.objective.values(self._model(x.clone()), y).expand(len(y)) for x, y in batches
+            ]
+            return torch.cat(losses).cpu().numpy().astype(np.float64)
+
+    def descend(
+        self, job: Job, inputs: Tensor, targets: np.ndarray, batches: Sequence[np.ndarray]
+    ) -> Trained:
+        """Let the local part train. It is made afresh, so that no client leaves a trace in it."""
+        settings, key = self._settings, (job.user, job.round)
+        client = Client(
+            user=int(job.user),
+            round=int(job.round),
+            epochs=int(job.epochs),
+            samples=len(targets),
+            steps=len(batches),
+            state=unpacked(job.state, self._device),
+            broadcast={name: np.array(array) for name, array in job.broadcast.items()},
+            loss=self.objective,
+            learning_rate=settings.learning_rate,
+            momentum=settings.momentum,
+            proximal=settings.proximal,
+            rng=stream(self._seed, "local training", *key),
+        )
+        seed = int(stream(self._seed, "dropout", *key).integers(2**63))
+        drawn: list[np.ndarray] = []
+        with self._running(job.weights, seed), torch.enable_grad():
+            local = self._local()
+            self._model.train()
+            pairs = self._pairs(inputs, self._targets(targets), batches, drawn)
+            with self._blame_model() if local.is_built_in else nullcontext():
+                returned = local.call("train", self._model, pairs, client)
+            with local.blame("returned what cannot be sent"):
+                extra = extra_arrays(returned)
+            with local.blame("left what cannot be kept"):
+                return Trained(self._state.read(), len(drawn), packed(client.state), extra)
+
+    def extra_bits(self, broadcast: Mapping[str, np.ndarray]) -> int:
+        """Try the local part on one batch of made-up samples, and see what it sends."""
+        rows = np.arange(min(self._settings.batch_size, 8))
+        inputs = made_up_inputs(self.shape, len(rows)).to(self._device)
+        job = Job(0, 0, rows, 1, self.initial_weights, broadcast=broadcast)
+        trained = self.descend(job, inputs, made_up_targets(self.shape, len(rows)).numpy(), [rows])
+        local = self._local()
+        bits = local.get("extra_bits", bits_of(trained.extra))
+        if not (isinstance(bits, int | np.integer) and bits >= 0):
+            raise local.fault(f"has extra_bits = {bits!r}, which is not a whole number of bits")
+        return int(bits)
+
+    def _local(self) -> Part:
+        settings, methods = self._settings, ["train(model, batches, client)"]
+        return Part(
+            "training.local",
+            settings.local,
+            settings.options,
+            methods=methods,
+            built_in=BUILT_IN_LOCAL,
+        )
+
+    def _pairs(
+        self,
+        inputs: Tensor,
+        targets: Tensor,
+        batches: Sequence[np.ndarray],
+        drawn: list[np.ndarray],
+    ) -> Iterator[tuple[Tensor, Tensor]]:
+        """One sample has no batch statistics, so BatchNorm then uses its running ones."""
+        norms = [m for m in self._model.modules() if isinstance(m, nn.modules.batchnorm._BatchNorm)]
+        for batch in batches:
+            drawn.append(batch)
+            paused = [norm.eval() for norm in norms if norm.training and len(batch) == 1]
+            rows = torch.from_numpy(batch)
+            yield inputs[rows], targets[rows]
+            for norm in paused:
+                norm.train()
+
+    def _targets(self, targets: np.ndarray) -> Tensor:
+        shaped = targets.reshape(-1, *self.objective.outputs.target_shape)
+        return torch.tensor(shaped.astype(self.shape.target_dtype), device=self._device)
+
+    @contextmanager
+    def _running(self, weights: np.ndarray, seed: int = 0) -> Iterator[None]:
+        with isolated(self._device, seed):
+            self._state.write(weights)
+            self._model.eval()
+            yield
+
+    def _blame_model(self) -> AbstractContextManager[Any]:
+        model = self._settings.model
+        return (
+            nullcontext() if model in BUILT_IN_MODELS else blame("training.model", model, "failed")
+        )

@@ -1,0 +1,1 @@
+"""Local training as a part: what it is told, and the built-in ones."""

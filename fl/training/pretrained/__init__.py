@@ -1,0 +1,1 @@
+"""A frozen, pretrained backbone under the model that is trained."""
