@@ -56,7 +56,7 @@ def compare(model: str, clients: int, turns: int, cores: int) -> None:
     training = {"training.model": model, "training.rounds": 2}
     scenario = scenarios.load("haps_200", everyone_arrives | cohort | training)
     dataset = load_dataset(scenario.data)
-    samples = scenario.data.samples_per_user or len(dataset.train_labels) // users
+    samples = scenario.data.samples_per_user or len(dataset.train_targets) // users
     work = Work.of(dataset, scenario.training, clients, samples)
 
     for peer in (pfl_research, textbook):  # imports and first calls

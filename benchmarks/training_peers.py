@@ -14,7 +14,7 @@ from torch.utils.flop_counter import FlopCounterMode
 
 from fl.data.catalog import Shape
 from fl.data.dataset import Dataset
-from fl.training.architectures import build_model
+from fl.training.autograd.build import build_model
 from fl.training.settings import TrainingSettings
 
 Images = tuple[torch.Tensor, torch.Tensor]
@@ -37,13 +37,15 @@ class Work:
             standardised = ((images - dataset.mean) / dataset.std).astype(np.float32)
             return torch.tensor(standardised).permute(0, 3, 1, 2).contiguous(), torch.tensor(labels)
 
-        order = np.random.default_rng(0).permutation(len(dataset.train_labels))
+        order = np.random.default_rng(0).permutation(len(dataset.train_targets))
         shares = order[: clients * samples].reshape(clients, samples)
-        data = [tensors(dataset.train_images[rows], dataset.train_labels[rows]) for rows in shares]
-        return cls(settings, dataset.shape, data, tensors(dataset.test_images, dataset.test_labels))
+        data = [tensors(dataset.train_inputs[rows], dataset.train_targets[rows]) for rows in shares]
+        return cls(
+            settings, dataset.shape, data, tensors(dataset.test_inputs, dataset.test_targets)
+        )
 
     def model(self) -> nn.Module:
-        return build_model(self.settings.model, self.shape, seed=0)
+        return build_model(self.settings.model, self.shape, seed=0)[0]
 
 
 def textbook(work: Work) -> float:

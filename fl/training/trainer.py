@@ -16,7 +16,7 @@ from fl.training.records import Evaluation, Job, Update, bits_of
 from fl.training.scores import evaluation, loss_of
 from fl.training.settings import TrainingSettings
 from netsim.errors import InputError
-from netsim.parts import PartError, can_travel, label
+from netsim.parts import PartError, can_travel, label, references
 
 #: Samples scored in one call. It is fixed, so that the sums do not depend on the workers.
 CHUNK = 256
@@ -56,7 +56,9 @@ class Trainer:
             (inputs[0], dataset.train_targets),
             (inputs[1], dataset.test_targets),
         )
-        self._pool = start_pool(partial(Learner, recipe), workers if can_travel(settings) else 1)
+        if not all(map(can_travel, references(settings).values())):
+            workers = 1
+        self._pool = start_pool(partial(Learner, recipe), workers)
         try:
             [(self.layout, self._initial_weights)] = self._pool.map(Learner.first_model, [()])
         except BaseException:

@@ -28,7 +28,7 @@ class Outputs:
         """"softmax" or "sigmoid" if a classifier ends in one, by whether it is in training."""
         self.understood = True
         self.target_shape = shape.targets or ()
-        """That of the prediction, so that (N,) never meets (N, 1) and broadcasts in a loss."""
+        """Of one target, such that (N,) never meets (N, 1) and broadcasts in a loss."""
         buffers = {name: buffer.clone() for name, buffer in model.named_buffers()}
         # A last batch may be of one, which a bare `squeeze()` would flatten.
         for training, samples in ((True, 2), (False, 1), (False, 2)):
@@ -66,7 +66,8 @@ class Outputs:
             fitting = [(samples, *(shape.targets or ())), (samples, shape.outputs)]
             if found not in fitting + (single if shape.outputs == 1 else []):
                 raise ValueError(f"it returns {found} for targets of {fitting[0]}")
-            self.target_shape = found[1:]
+            if shape.outputs == 1:
+                self.target_shape = found[1:]
 
 
 def main_output(outputs: Any) -> Tensor:

@@ -8,17 +8,17 @@ import numpy as np
 import pytest
 
 from fl.data.catalog import Shape
-from fl.training.autograd import Autograd
+from fl.training.autograd.backend import Autograd
 from fl.training.fast.backend import NETWORKS, HandWritten
-from fl.training.models import model_layout
+from fl.training.records import Job
 from fl.training.settings import TrainingSettings
 
 SHAPES = {
-    "cifar10": Shape(3, 32, 32, (1,) * 10),
-    "cifar100": Shape(3, 32, 32, (1,) * 100),
-    "mnist": Shape(1, 28, 28, (1,) * 10),
-    "oblong with spare pixels": Shape(4, 15, 23, (1,) * 3),
-    "one patch": Shape(2, 4, 4, (1,) * 2),
+    "cifar10": Shape.of_images(3, 32, 32, (1,) * 10),
+    "cifar100": Shape.of_images(3, 32, 32, (1,) * 100),
+    "mnist": Shape.of_images(1, 28, 28, (1,) * 10),
+    "oblong with spare pixels": Shape.of_images(4, 15, 23, (1,) * 3),
+    "one patch": Shape.of_images(2, 4, 4, (1,) * 2),
 }
 CASES = [(m, s) for m in NETWORKS for s in SHAPES if (m, s) != ("lenet5", "one patch")]
 
@@ -38,23 +38,21 @@ def test_matches_autograd(model, data, sizes):
     labels = rng.integers(shape.classes, size=37)
     batches = [rng.permutation(37)[:size] for size in sizes]
     # GroupNorm starts with gains of 1 and shifts of 0, which would hide a missing term.
-    start = plain.initial_weights + rng.normal(0, 0.1, plain.layout.size).astype(np.float32)
+    start = plain.initial_weights + rng.normal(0, 0.1, plain.initial_weights.size).astype(
+        np.float32
+    )
 
     logits, changes = [], []
     for backend in (plain, fast):
         inputs = backend.arrange(images)
-        logits.append(backend.logits(start, inputs))
-        changes.append(plain.tensors(backend.descend(start, inputs, labels, batches, 0) - start))
+        logits.append(backend.predict(start, inputs))
+        trained = backend.descend(Job(0, 0, np.arange(37), 1, start), inputs, labels, batches)
+        changes.append(plain.tensors(trained.weights - start))
 
     np.testing.assert_allclose(logits[1], logits[0], atol=2e-5)
     for name, expected in changes[0].items():
         tolerance = 1e-4 * abs(expected).max() + 2.5e-7  # two roundings of a weight near 1
         np.testing.assert_allclose(changes[1][name], expected, atol=tolerance, err_msg=name)
-
-
-@pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
-def test_layout_without_torch_is_that_of_the_torch_model(shape):
-    assert model_layout("cnn", shape) == Autograd(TrainingSettings(), shape, 0, "cpu").layout
 
 
 @pytest.mark.parametrize("name", ["conv1.weight", "norm1.bias", "norm2.weight"])
@@ -66,7 +64,7 @@ def test_relu_does_not_hide_a_weight_that_is_not_a_number(name):
     tensors[name].flat[0] = np.nan
     weights = np.concatenate([tensor.ravel() for tensor in tensors.values()])
     images = np.ones((3, 28, 28, 1), np.float32)
-    assert np.isnan(fast.logits(weights, fast.arrange(images))).all()
+    assert np.isnan(fast.predict(weights, fast.arrange(images))).all()
 
 
 def test_a_full_disk_does_not_stop_the_compiler(tmp_path):

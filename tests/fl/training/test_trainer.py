@@ -1,7 +1,7 @@
 """Local training and evaluation, against arithmetic by hand and a textbook PyTorch loop."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from math import exp, log, sqrt
 
 import numpy as np
@@ -11,40 +11,30 @@ from pydantic import ValidationError
 from threadpoolctl import threadpool_info
 from torch.nn.functional import cross_entropy
 
-from fl.training.architectures import build_model
+from fl.training.autograd.build import build_model
 from fl.training.models import model_layout
 from fl.training.records import Job
 from fl.training.settings import TrainingSettings
 from fl.training.trainer import Trainer
 from netsim.errors import InputError
 from netsim.randomness import stream
-
-
-def trainer_of(dataset, seed=7, **keys):
-    return Trainer(dataset, TrainingSettings(**keys), seed=seed, workers=1, device="cpu")
-
-
-def train(trainer, samples, epochs=1, user=0, round=0):
-    job = Job(user, round, np.arange(samples), epochs, trainer.initial_weights())
-    [update] = trainer.train([job])
-    return update
+from tests.fl.training.small import data_of, own, train, trainer_of
 
 
 def torch_model(trainer, name, dataset, weights):
-    model = build_model(name, dataset.shape, seed=0)
+    model, _ = build_model(name, dataset.shape, seed=0)
     model.load_state_dict({k: torch.from_numpy(v) for k, v in trainer.tensors(weights).items()})
     return model
 
 
 def standardised(dataset, images):
-    pixels = dataset.train_images.reshape(-1, 3)
+    pixels = dataset.train_inputs.reshape(-1, 3)
     return torch.tensor((images - pixels.mean(0)) / pixels.std(0)).float().permute(0, 3, 1, 2)
 
 
-def test_a_fedprox_round_by_hand(dataset, own):
+def test_a_fedprox_round_by_hand():
     """Labels 0, 0, 0, 1 and logits (a, -a): the gradient in a's place is sigmoid(2a) - 3/4."""
-    shape = replace(dataset.shape, class_counts=(3, 1))
-    coins = replace(dataset, shape=shape, train_targets=np.array([0, 0, 0, 1]))
+    coins = data_of(np.eye(4), [0, 0, 0, 1])
     keys = {"learning_rate": 0.5, "momentum": 0.9, "proximal": 0.4}
     trainer = trainer_of(coins, model=own("Coin"), **keys)
     job = Job(0, 0, np.arange(4), 2, np.array([-0.5, 0.5], np.float32))
@@ -68,8 +58,8 @@ def test_matches_a_textbook_loop(dataset, name, samples):
     update = train(trainer, samples, epochs=2, user=3, round=5)
 
     model = torch_model(trainer, name, dataset, trainer.initial_weights())
-    x = standardised(dataset, dataset.train_images[:samples])
-    y = torch.tensor(dataset.train_labels[:samples])
+    x = standardised(dataset, dataset.train_inputs[:samples])
+    y = torch.tensor(dataset.train_targets[:samples])
     before = cross_entropy(model(x), y).item()
     received = torch.nn.utils.parameters_to_vector(model.parameters()).detach()
     optimiser = torch.optim.SGD(model.parameters(), lr=0.003, momentum=0.9)
@@ -92,21 +82,21 @@ def test_evaluation_matches_the_exported_model(dataset):
     weights = train(trainer, 1500).weights
     model = torch_model(trainer, "cnn", dataset, weights)
     rows = np.arange(299, 8, -1)  # more than one chunk, and not a whole number of them
-    logits = model(standardised(dataset, dataset.test_images[rows]))
-    labels = torch.tensor(dataset.test_labels[rows])
+    logits = model(standardised(dataset, dataset.test_inputs[rows]))
+    labels = torch.tensor(dataset.test_targets[rows])
 
     evaluation = trainer.evaluate(weights, rows)
     assert evaluation.loss == pytest.approx(cross_entropy(logits, labels).item(), rel=1e-5)
     assert evaluation.accuracy == (logits.argmax(1) == labels).sum().item() / len(rows) > 0.3
 
-    logits = model(standardised(dataset, dataset.train_images[:300]))
-    losses = cross_entropy(logits, torch.tensor(dataset.train_labels[:300]), reduction="none")
+    logits = model(standardised(dataset, dataset.train_inputs[:300]))
+    losses = cross_entropy(logits, torch.tensor(dataset.train_targets[:300]), reduction="none")
     expected = [losses[rows].mean().item(), losses[4].item()]
     assert trainer.losses(weights, [rows, np.array([4])]) == pytest.approx(expected, rel=1e-5)
     assert trainer.losses(weights, []).shape == (0,)
 
 
-def test_state_that_is_not_trained_comes_last(dataset, own):
+def test_state_that_is_not_trained_comes_last(dataset):
     trainer = trainer_of(dataset, model=own("Awkward"))
     trained, frozen, buffers = 3 + 2 * 32 + 330, 2 * 3 * 64 + 2, 2 * 32 + 1
     assert astuple(trainer.layout)[:2] == (trained + frozen + buffers, trained)
@@ -131,7 +121,7 @@ def test_resnet18(dataset):
     assert all(array.flags.c_contiguous for array in trainer.tensors(update.weights).values())
 
 
-def test_draws_follow_seed_user_and_round(dataset, own):
+def test_draws_follow_seed_user_and_round(dataset):
     def weights(seed=7, **key):
         return train(trainer_of(dataset, seed, model=own("Awkward")), 1, **key).weights.tobytes()
 
@@ -139,7 +129,7 @@ def test_draws_follow_seed_user_and_round(dataset, own):
     assert len({weights(), weights(seed=8), weights(user=1), weights(round=1)}) == 4
 
 
-def test_runs_in_threads_do_not_disturb_each_other(dataset, own):
+def test_runs_in_threads_do_not_disturb_each_other(dataset):
     def weights(seed):
         return train(trainer_of(dataset, seed, model=own("Awkward")), 200, epochs=2).weights
 
@@ -161,7 +151,7 @@ def test_divergence_is_returned_and_then_forgotten(dataset, name):
     np.testing.assert_equal(astuple(train(trainer, 40)), astuple(sound))
 
 
-def test_the_callers_process_is_left_as_it_was(dataset, own):
+def test_the_callers_process_is_left_as_it_was(dataset):
     def process():
         rng = torch.get_rng_state().tolist()
         return torch.get_num_threads(), rng, threadpool_info(), np.geterr(), np.getbufsize()
@@ -182,7 +172,7 @@ def test_the_callers_process_is_left_as_it_was(dataset, own):
         ("Squeezed", r"logits of \(1, 10\)"),
     ],
 )
-def test_bad_models(dataset, own, factory, complaint):
+def test_bad_models(dataset, factory, complaint):
     with pytest.raises(InputError, match=rf"training\.model: .*{complaint}"):
         trainer_of(dataset, model=own(factory))
 

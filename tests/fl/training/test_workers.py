@@ -1,6 +1,7 @@
 """Worker processes: the same results, and a clean end however it comes."""
 
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from fl.training.records import Job
 from fl.training.settings import TrainingSettings
 from fl.training.trainer import Trainer
 from netsim.errors import InputError, RunError
+from tests.fl.training.small import own
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(__file__).parents[3])}
 
@@ -33,13 +35,37 @@ except KeyboardInterrupt:
     pass
 """
 
+SCRIPT_WITH_PARTS = """
+import os
+import torch
+from tests.fl.training.small import blobs, train, trainer_of
+
+def net(features, classes):
+    return torch.nn.Linear(features, classes)
+
+def hinge(logits, labels):
+    return torch.nn.functional.multi_margin_loss(logits, labels)
+
+class Noisy:
+    def train(self, model, batches, client):
+        for inputs, labels in batches:
+            client.loss(model(inputs + torch.randn_like(inputs)), labels).backward()
+            model.weight.data -= client.rng.random() * model.weight.grad
+        return {"pid": os.getpid()}
+
+for workers in (1, 2):
+    with trainer_of(blobs(5), workers=workers, model="__main__:net", loss=hinge, local=Noisy()) as t:
+        update = train(t, 40)
+        print(update.extra["pid"] == os.getpid(), update.weights.tobytes().hex())
+"""
+
 
 def workers_of(pid=None):
     return [c for c in psutil.Process(pid).children() if "fl.training.worker" in c.cmdline()]
 
 
 @pytest.mark.parametrize("model", ["cnn", "lenet5", "Awkward"])
-def test_results_do_not_depend_on_the_workers(dataset, own, model):
+def test_results_do_not_depend_on_the_workers(dataset, model):
     settings = TrainingSettings(model=own(model) if model == "Awkward" else model)
     results = []
     for workers in (1, 2):
@@ -55,6 +81,39 @@ def test_results_do_not_depend_on_the_workers(dataset, own, model):
     assert not workers_of()
 
 
+def test_parts_from_a_script_train_in_the_workers(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT_WITH_PARTS)
+    printed = subprocess.check_output([sys.executable, tmp_path / "script.py"], env=ENVIRONMENT)
+    here, there = (line.split() for line in printed.decode().splitlines())
+    assert (here[0], there[0]) == ("True", "False")
+    assert here[1] == there[1]
+
+
+def test_a_worker_reads_nothing_from_stdin():
+    """A read of the pipe that stdin once was would block libraries on Windows as they load."""
+    pool = Pool(int, size=1)
+    try:
+        [status] = pool.map(os.fstat, [()])
+    finally:
+        pool.close()
+    assert os.path.samestat(status, os.stat(os.devnull))  # noqa: PTH116
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is glibc's setting")
+def test_memory_is_reused_under_dasks_nanny():
+    code = (
+        "import resource, numpy, fl.training.machine as machine;"
+        "machine.reuse_freed_memory();"
+        "faults = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_minflt;"
+        "start = faults();"
+        "[numpy.ones(3_000_000, 'u1').size for _ in range(50)];"
+        "print(faults() - start)"
+    )
+    nanny = ENVIRONMENT | {"MALLOC_TRIM_THRESHOLD_": "65536"}
+    pages = 3_000_000 / 4096
+    assert int(subprocess.check_output([sys.executable, "-c", code], env=nanny)) < 2 * pages
+
+
 def test_work_is_drawn_only_a_little_ahead():
     calls = iter([(number,) for number in range(100)])
     pool = Pool(int, size=2)
@@ -64,12 +123,11 @@ def test_work_is_drawn_only_a_little_ahead():
     pool.close()
 
 
-def test_a_bug_shows_its_traceback_and_a_death_is_a_run_error(dataset, own):
+def test_a_bug_shows_its_line_and_a_death_is_a_run_error(dataset):
     with Trainer(dataset, TrainingSettings(model=own("Faulty")), seed=0, workers=2) as trainer:
         start = trainer.initial_weights()
-        with pytest.raises(RuntimeError, match=r"(?s)own_models\.py.*a bug of the user's") as bug:
+        with pytest.raises(InputError, match=r"training\.model.*of the user's.*own_models\.py"):
             list(trainer.train([Job(0, 0, np.arange(3), 1, start)]))
-        assert bug.type is not RunError
         with pytest.raises(RunError, match=r"worker died \(signal 9\)"):
             list(trainer.train([Job(0, 0, np.arange(size), 1, start) for size in (2, 4, 2, 2)]))
     assert not workers_of()
@@ -82,7 +140,7 @@ def test_a_mistake_found_by_a_worker_is_an_input_error(dataset):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill -9"])
-def test_busy_workers_end_quietly_with_their_parent(tmp_path, own, ending):
+def test_busy_workers_end_quietly_with_their_parent(tmp_path, ending):
     (tmp_path / "script.py").write_text(UNGUARDED_SCRIPT)
     with subprocess.Popen(
         [sys.executable, tmp_path / "script.py", own("Faulty")],
@@ -100,9 +158,10 @@ def test_busy_workers_end_quietly_with_their_parent(tmp_path, own, ending):
 
 def test_settings_and_the_default_layout_need_no_torch():
     code = (
-        "import sys, netsim.parts.plugins, fl.training.trainer, fl.training.models as models;"
+        "import sys, fl.training.trainer, fl.training.models as models;"
         "from fl.data.catalog import DataSettings, nominal;"
         "models.model_layout('cnn', nominal(DataSettings()));"
+        "models.extra_bits(models.TrainingSettings(), nominal(DataSettings()), {});"
         "sys.exit('torch' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], env=ENVIRONMENT, check=True)
