@@ -1,4 +1,4 @@
-"""Your own local training: hapsfl run smoke --set training.local=examples/local_training.py:AdamW"""
+"""Own local training: hapsfl run smoke --set training.local=examples/local_training.py:AdamW"""
 
 import torch
 

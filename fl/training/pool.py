@@ -1,7 +1,8 @@
 """Apply functions to copies of one object, each in a single-threaded process of its own.
 
 multiprocessing does not serve: forking is unsafe once torch has threads, spawning runs the user's
-script again, and a daemonic process, such as a Dask worker, may do neither.
+script again, and a daemonic process, such as a Dask worker, may do neither. Nor does loky, whose
+workers outlive a parent that is killed.
 """
 
 import contextlib

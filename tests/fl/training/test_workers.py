@@ -54,7 +54,7 @@ class Noisy:
         return {"pid": os.getpid()}
 
 for workers in (1, 2):
-    with trainer_of(blobs(5), workers=workers, model="__main__:net", loss=hinge, local=Noisy()) as t:
+    with trainer_of(blobs(5), 0, workers, model="__main__:net", loss=hinge, local=Noisy()) as t:
         update = train(t, 40)
         print(update.extra["pid"] == os.getpid(), update.weights.tobytes().hex())
 """
