@@ -25,7 +25,7 @@ class Backbone:
             model = resnet18()
             model.load_state_dict(load_file(weights))
             model.fc = nn.Identity()
-            # BatchNorm folded into the convolutions, and channels last, save a third of the time.
+            # BatchNorm folded into the convolutions, and channels last, each save time.
             self._model = fuse(model.eval()).to(self._device)
             self._model.to(memory_format=memory_format(self._device))
         self._mean, self._std = torch.tensor([MEAN, STD], device=self._device).view(2, 3, 1, 1)

@@ -149,7 +149,7 @@ class Line(nn.Linear):
         nn.init.zeros_(self.bias)
 
     def forward(self, inputs):
-        return super().forward(inputs).squeeze()
+        return super().forward(inputs).squeeze(1)
 
 
 class Logistic(Line):

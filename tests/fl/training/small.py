@@ -15,9 +15,9 @@ def own(factory):
     return f"{Path(__file__).with_name('own_models.py')}:{factory}"
 
 
-def data_of(inputs, targets, **keys):
+def data_of(samples, targets, **keys):
     """Trained and tested on the same samples, which the model gets as they are."""
-    pair = np.asarray(inputs), np.asarray(targets)
+    pair = np.asarray(samples), np.asarray(targets)
     return Data(pair, pair, **{"standardise": False} | keys).dataset
 
 

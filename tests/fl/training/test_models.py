@@ -71,7 +71,10 @@ def test_an_embedding_gets_the_tokens_as_they_are(shape):
     labels = np.arange(30) % 2
     tokens = (np.random.default_rng(0).integers(20, size=(*shape, 30)) + 20 * labels).T
     trainer = trainer_of(
-        data_of(tokens, labels, standardise=None), model=own("Words"), learning_rate=1.0
+        data_of(tokens, labels, standardise=None),
+        model=own("Words"),
+        learning_rate=1.0,
+        proximal=0.0,
     )
     weights = train(trainer, 30, epochs=20).weights
     assert trainer.layout.named(weights)["largest"] == 39
