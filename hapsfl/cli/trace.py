@@ -29,6 +29,12 @@ def trace(
     rate_column: Column = None,
     start_column: Column = None,
     end_column: Column = None,
+    packets_column: Column = None,
+    duration_column: Column = None,
+    ignore_columns: Annotated[str | None, typer.Option(help="Names or numbers: a,b.")] = None,
+    where: Annotated[str | None, typer.Option(help="The rows to use: direction=up.")] = None,
+    max_gap_s: Annotated[float | None, typer.Option(help="The longest that a rate holds.")] = None,
+    duration_unit: Annotated[str | None, typer.Option(help="As --time-unit.")] = None,
     time_unit: Annotated[str | None, typer.Option(help="s, ms, us, ns, min, h or d.")] = None,
     size_unit: Annotated[str | None, typer.Option(help="bytes, bits, kbytes or kbits.")] = None,
     rate_unit: Annotated[str | None, typer.Option(help="Such as Mbit/s or byte/s.")] = None,
@@ -53,7 +59,7 @@ def _kinds() -> dict[str, tuple[Any, Any]]:
 
     return {
         "packets": (packets.read_packets, summary.summarise),
-        "link": (links.read_link, summary.summarise_link),
+        "link": (links.read_links, summary.summarise_links),
         "availability": (availability.read_availability, summary.summarise_availability),
         "users": (users.read_users, summary.summarise_users),
     }

@@ -11,9 +11,11 @@ class Reading:
     """What a reader has to say about a file. The texts do not repeat the file's name."""
 
     notes: tuple[str, ...] = field(default=(), kw_only=True)
-    """The columns and units that were used, and what the file holds."""
+    """The form, columns and units; then the rows used and left out, and what they hold."""
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     """Rows that were left out or reordered, signs of damage, and doubtful readings."""
+    rows: tuple[int, int] = field(default=(0, 0), kw_only=True)
+    """How many rows were used, and how many left out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class PacketTrace(Reading):
 
 
 @dataclass(frozen=True, eq=False)
-class LinkTrace(Reading):
+class LinkTrace:
     """A rate of `rate_bps[i]` from `edges_s[i]` to `edges_s[i + 1]`."""
 
     edges_s: np.ndarray
@@ -61,6 +63,8 @@ class AvailabilityTrace(Reading):
     """Names in natural order, including those of users who are never ready."""
     start_s: np.ndarray
     end_s: np.ndarray
+    period_s: float | None = None
+    """When the trace repeats, if the file shows that to be later than its last interval's end."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,18 @@ class TraceFile(Settings):
     """The column in which availability starts: its name, or its number from 1."""
     end_column: ColumnChoice | None = None
     """The column in which availability ends: its name, or its number from 1."""
+    packets_column: ColumnChoice | None = None
+    """The column of each flow's number of packets: its name, or its number from 1."""
+    duration_column: ColumnChoice | None = None
+    """The column of how long each flow or rate lasts: its name, or its number from 1."""
+    ignore_columns: ColumnChoice | None = None
+    """Columns that do not matter: names or numbers, with commas between."""
+    where: str | None = Field(None, pattern=r"^[^=,]+=[^=,]*(,[^=,]+=[^=,]*)*$")
+    """The rows to use, such as `direction=up` or `state=idle|charging,day=1`."""
+    max_gap_s: float | None = Field(None, gt=0)
+    """The longest that a link's rate holds. By default ten usual steps, and at least 10 s."""
+    duration_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = None
+    """The unit of durations."""
     time_unit: Literal["s", "ms", "us", "ns", "min", "h", "d"] | None = None
     """The unit of times that are plain numbers."""
     size_unit: Literal["bytes", "bits", "kbytes", "kbits"] | None = None

@@ -5,7 +5,7 @@ import numpy as np
 from netsim.errors import InputError
 from netsim.estimator import bin_of, burstiness, whole_bins
 from netsim.traces.log import seconds
-from netsim.traces.records import AvailabilityTrace, LinkTrace, PacketTrace, UserTable
+from netsim.traces.records import AvailabilityTrace, Links, LinkTrace, PacketTrace, UserTable
 
 #: Past this, a float can no longer tell one bin from the next.
 _MAX_BINS = 1e15
@@ -43,8 +43,15 @@ def summarise(
     }
 
 
-def summarise_link(trace: LinkTrace) -> dict[str, float]:
-    """One row. The mean is over time, and an outage is a stretch in which nothing is carried."""
+def summarise_links(trace: Links) -> dict[str, np.ndarray]:
+    """A row for each link, with its user if there are several."""
+    rows = [_link_row(link) for link in trace.links]
+    users = {"user": np.array(trace.names, dtype=object)} if rows[1:] else {}
+    return users | {key: np.array([row[key] for row in rows]) for key in rows[0]}
+
+
+def _link_row(trace: LinkTrace) -> dict[str, float]:
+    """The mean is over time, and an outage is a stretch in which nothing is carried."""
     period_s, carries = trace.edges_s[-1], trace.rate_bps > 0
     # The last outage runs on into the first, as the trace loops.
     starts_s, ends_s = trace.edges_s[:-1][carries], trace.edges_s[1:][carries]

@@ -2,58 +2,82 @@
 
 import numpy as np
 
+from netsim.traces.kinds.columns import OFF, ON, question, read_rows
+from netsim.traces.kinds.forms import recognise
 from netsim.traces.log import Log, counted, seconds
 from netsim.traces.records import AvailabilityTrace
-from netsim.traces.settings import TraceFile
+from netsim.traces.settings import TraceFile, option
 from netsim.traces.tables.files import survey
 from netsim.traces.tables.names import USERS, read_names
-from netsim.traces.tables.table import Column, Role, Table
-from netsim.traces.tables.times import read_times, time_columns
+from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.times import ENDS, STARTS, read_times, time_columns
 from netsim.traces.tables.units import TIME
 
-_STARTS = Role(
-    "start",
-    ("start starttime timestart starttimestamp tstart begin from availablefrom", "on online"),
-    TIME,
-    "start_column",
-)
-_ENDS = Role(
-    "end",
-    ("end endtime timeend endtimestamp tend stop finish to until availableuntil", "off offline"),
-    TIME,
-    "end_column",
-)
-_ROLES = (USERS, _STARTS, _ENDS)
+_ROLES = (USERS, STARTS, ENDS)
+_STATES = Role("state", ("state status available availability online isonline active ready",))
+_DAY_S = 86400.0
 
 
 def read_availability(file: TraceFile) -> AvailabilityTrace:
-    """Read a table of `user, start_s, end_s`."""
-    log = Log(file.path)
-    table = Table(file, survey(log), _ROLES, log)
+    """Read a table of `user, start_s, end_s`, and perhaps a state."""
+    log = Log(file, "a table of intervals")
+    table = Table(recognise(survey(log), "availability", log), _ROLES)
     who, start, end = _find_columns(table)
-    rows = table.read({who, *time_columns(table, start), *time_columns(table, end)})
+    starts, ends = time_columns(table, start), time_columns(table, end)
+    used = list(dict.fromkeys([who, *starts, *ends]))
+    state = next((c for c in table.unused(used) if _is_state(table, c)), None)
+    rows = read_rows(table, [*used, state], ["state", "event type", "flag", "day"])
     log.notes.append(f"users from {who}")
     times = read_times(rows, [start, end])
     start_s, end_s = times.columns_s
+
+    clock = ":" in "".join(table.layout.sample_of(end.index))[:3] and ends[1:] == starts[1:]
+    hours = (file.time_unit or TIME.split(end.name)[1]) == "h" and not np.any(start_s > _DAY_S)
+    overnight = (end_s < start_s) & rows.good & (clock or hours)
+    end_s = end_s + _DAY_S * overnight
     rows.leave_out(rows.is_empty(who), who, "no user")
     rows.leave_out(end_s < start_s, end, "an end before the start")
     if not times.absolute:
         rows.leave_out(start_s < 0, start, "a negative time")
     user, names = read_names(rows, rows.text(who))
+    ready = _is_ready(rows, state) if state else True
     good = rows.settle()
 
     origin_s = start_s[good].min() if times.absolute else 0.0
-    lasting = good & (end_s > start_s)
+    period_s = float(end_s[good].max() - origin_s) if state else None
+    lasting = good & ready & (end_s > start_s)
     if not lasting.any():
-        raise log.error("every interval is empty, so no user is ever ready")
-    user, start_s, end_s = _merged(user[lasting], start_s[lasting], end_s[lasting])
-    log.notes.append(
-        f"{counted(good.sum(), 'row')}, {counted(len(names), 'user')}, "
-        f"{seconds(np.sum(end_s - start_s))} ready in all; "
-        f"{counted(good.sum() - lasting.sum(), 'empty interval')}, "
-        f"{lasting.sum() - len(user):,} merged with another"
+        raise log.error("every interval is empty or offline, so no user is ever ready")
+    user, start_s, end_s = user[lasting], start_s[lasting] - origin_s, end_s[lasting] - origin_s
+    if overnight.any():
+        log.notes.append(f"{counted(overnight.sum(), 'interval')} past midnight")
+        if not starts[1:]:  # Without dates, every day is the same.
+            period_s, late = _DAY_S, end_s > _DAY_S
+            user, start_s = np.append(user, user[late]), np.append(start_s, 0 * start_s[late])
+            end_s = np.append(np.minimum(end_s, _DAY_S), end_s[late] - _DAY_S)
+    merged, start_s, end_s = _merged(user, start_s, end_s)
+    contents = (
+        f"{counted(len(names), 'user')}, {seconds(np.sum(end_s - start_s))} ready in all; "
+        f"{counted(good.sum() - lasting.sum(), 'interval')} empty or offline, "
+        f"{len(user) - len(merged):,} merged with another"
     )
-    return AvailabilityTrace(user, names, start_s - origin_s, end_s - origin_s, **log.remarks())
+    return AvailabilityTrace(merged, names, start_s, end_s, period_s, **log.remarks(contents))
+
+
+def _is_state(table: Table, column: Column) -> bool:
+    """What on, yes or 1 means depends on the name, so other columns of them get a question."""
+    cells = {cell.lower() for cell in table.layout.sample_of(column.index)}
+    return bool(cells) and (_STATES.rank(column.name) is not None or cells <= {"online", "offline"})
+
+
+def _is_ready(rows: Rows, state: Column) -> np.ndarray:
+    rows.leave_out(rows.is_empty(state), state, "no state")
+    ready = rows.holds(state, ON.split())
+    if np.any(rows.good & ~ready & ~rows.holds(state, OFF.split())):
+        fix = f"{option('where')} to the states that are ready, as in '{state.name}=a|b'"
+        raise question(rows, state, "state", fix)
+    rows.log.notes.append(f"states from {state}")
+    return ready
 
 
 def _find_columns(table: Table) -> list[Column]:

@@ -4,6 +4,8 @@ import re
 
 import numpy as np
 
+from netsim.traces.kinds.forms import recognise
+from netsim.traces.kinds.places import LATITUDE, LONGITUDE, X, Y, to_metres
 from netsim.traces.log import Log, counted, quoted
 from netsim.traces.records import UserTable
 from netsim.traces.settings import TraceFile
@@ -11,11 +13,13 @@ from netsim.traces.tables.files import survey
 from netsim.traces.tables.names import USERS, read_names
 from netsim.traces.tables.numbers import decimal_mark, to_floats
 from netsim.traces.tables.table import Column, Role, Rows, Table
-from netsim.traces.tables.units import FREQUENCY, LENGTH, POWER, SHARE
+from netsim.traces.tables.units import FREQUENCY, POWER, SHARE
 
 _ROLES = {
-    "x_m": Role("x position", ("x posx xpos positionx xposition east",), LENGTH),
-    "y_m": Role("y position", ("y posy ypos positiony yposition north",), LENGTH),
+    "x_m": X,
+    "y_m": Y,
+    "latitude": LATITUDE,
+    "longitude": LONGITUDE,
     "cpu_hz": Role("CPU speed", ("cpu cpufreq cpufrequency cpuspeed cpuclock",), FREQUENCY),
     "tx_power_dbm": Role("transmit power", ("txpower transmitpower ptx", "power tx"), POWER),
     "intensity": Role("intensity", ("intensity trafficintensity",), SHARE),
@@ -23,15 +27,17 @@ _ROLES = {
 }
 #: Names that are not understood, but were probably meant for a key.
 _NEAR_MISSES = {
-    "x_m": r"^(x|lat|latitude|pos|position)(\b|_)",
+    "x_m": r"^(x|pos|position)(\b|_)|(\b|_)lat(itude)?(\b|_)",
     "cpu_hz": r"cpu|hz\b",
     "tx_power_dbm": r"power|dbm\b",
 }
-_WITHOUT_UNIT = ("intensity", "variability")
+_WITHOUT_UNIT = ("intensity", "variability", "latitude", "longitude")
 #: Wide enough for any device, and narrow enough to catch GHz in a column of Hz.
 _RANGES = {
     "x_m": (-2e7, 2e7),
     "y_m": (-2e7, 2e7),
+    "latitude": (-90, 90),
+    "longitude": (-180, 360),
     "cpu_hz": (1e3, 1e15),
     "tx_power_dbm": (-100, 100),
     "intensity": (0, 1),
@@ -41,18 +47,21 @@ _RANGES = {
 
 def read_users(file: TraceFile) -> UserTable:
     """Read a row for each user. A bad cell is an error, as a lost row would renumber the rest."""
-    log = Log(file.path)
-    table = Table(file, survey(log), [USERS, *_ROLES.values()], log)
+    log = Log(file, "a table of users")
+    table = Table(recognise(survey(log), "users", log), [USERS, *_ROLES.values()])
     found = {key: column for key, role in _ROLES.items() if (column := table.find(role))}
+    if "x_m" in found and not file.centre:
+        found = {key: found[key] for key in found if key not in ("latitude", "longitude")}
     who = table.find(USERS) if found else None
-    used = [*found.values(), *([who] if who else [])]
+    used = [*found.values(), who]
     rows = table.read(used)
     rows.refuse_misshapen()
     found = _without_empty_columns(rows, found)
     if not found:
         raise log.error(f"the table needs a header and values for any of: {', '.join(_ROLES)}")
-    if ("x_m" in found) != ("y_m" in found):
-        raise log.error("a position needs both x_m and y_m, but the table has only one of them")
+    for one, other in [("x_m", "y_m"), ("latitude", "longitude")]:
+        if (one in found) != (other in found):
+            raise log.error(f"a position needs both {one} and {other}, but the table has only one")
 
     peers = list(found.values())
     values = {
@@ -63,10 +72,18 @@ def read_users(file: TraceFile) -> UserTable:
     columns = {key: _converted(rows, key, found[key], values[key]) for key in found}
     order, names = _order(rows, who) if who else (np.flatnonzero(rows.good), ())
     rows.settle()
-    _report_unused(table, used, missing=_ROLES.keys() - found.keys())
-    log.notes.append(f"{counted(len(order), 'user')}, in the order of {who or 'the rows'}")
     columns = {key: column[order] for key, column in columns.items()}
-    return UserTable(columns, len(order), names, **log.remarks())
+    centre = None
+    if "latitude" in columns:
+        x_m, y_m, centre = to_metres(columns.pop("latitude"), columns.pop("longitude"), log)
+        columns |= {"x_m": x_m, "y_m": y_m}
+    for key, pattern in _NEAR_MISSES.items():
+        near = [c.name for c in table.unused(used) if re.search(pattern, c.name.lower())]
+        if near and key not in columns:
+            wanted = "x_m, or latitude" if key == "x_m" else key
+            log.warnings.append(f"{quoted(near[0])} was not used; the column to give is {wanted}")
+    contents = f"{counted(len(order), 'user')}, in the order of {who or 'the rows'}"
+    return UserTable(columns, len(order), names, centre, **log.remarks(contents))
 
 
 def _without_empty_columns(rows: Rows, found: dict[str, Column]) -> dict[str, Column]:
@@ -121,14 +138,3 @@ def _order(rows: Rows, who: Column) -> tuple[np.ndarray, tuple[str, ...]]:
             f"each user needs a name of its own in {who}, but {rows.where(who, int(bad[0]))}"
         )
     return order, names
-
-
-def _report_unused(table: Table, used: list[Column], missing: set[str]) -> None:
-    unused = [column.name for column in table.columns if column.name and column not in used]
-    if unused:
-        table.log.notes.append(f"columns not used: {', '.join(map(repr, unused))}")
-    for key, pattern in _NEAR_MISSES.items():
-        if key in missing and (near := [n for n in unused if re.search(pattern, n.lower())]):
-            table.log.warnings.append(
-                f"{quoted(near[0])} was not used; the column to give is {key}"
-            )

@@ -109,7 +109,7 @@ def _cut_any_rows(block: str, first_line: int, layout: Layout, cells: Cells) -> 
         and not layout.holds_values(width - 1)
     )
     rows, lines = [], []
-    for offset, row in _rows(block.split("\n")[:-1], layout.separator):
+    for offset, row in _rows(block.split("\n")[:-1], layout.separator, width):
         line = first_line + offset
         if not "".join(row).strip(PADDING):
             continue
@@ -129,7 +129,7 @@ def _cut_any_rows(block: str, first_line: int, layout: Layout, cells: Cells) -> 
     cells.add([pc.utf8_trim(column, PADDING) for column in columns], np.array(lines))
 
 
-def _rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(lines: list[str], separator: str, width: int) -> Iterator[tuple[int, list[str]]]:
     """Each row and the index of its first line. A stray quote spoils no line but its own."""
     index = 0
     while index < len(lines):
@@ -142,6 +142,10 @@ def _rows(lines: list[str], separator: str) -> Iterator[tuple[int, list[str]]]:
             try:
                 row, span = next(reader), reader.line_num
             except csv.Error:
-                row = split(line, separator)
+                span = 0
+            spanned = lines[index : index + span]
+            # Two lines that are each as wide as the table are two rows, whatever the quotes say.
+            if not span or sum(part.count(separator) >= width - 1 for part in spanned) > 1:
+                row, span = split(line, separator), 1
         yield index, row
         index += span

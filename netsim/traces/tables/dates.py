@@ -54,7 +54,7 @@ def _take_apart(text: pa.Array) -> tuple[np.ndarray, pa.Array, pa.Array]:
     hour, minute, second = (number(part(name)) for name in ("hour", "minute", "second"))
     half = pc.utf8_lower(part("half"))
     morning, afternoon = (np.asarray(pc.equal(half, name)) for name in ("am", "pm"))
-    valid = (hour < 24) & (minute < 60) & (second <= 60)
+    valid = ((hour * 60 + minute) * 60 + second <= 86400) & (minute < 60) & (second <= 60)
     valid &= np.asarray(pc.not_equal(part("hour"), "")) | np.asarray(pc.not_equal(part("date"), ""))
     hour = np.where(morning | afternoon, hour % 12 + 12 * afternoon, hour)
     fraction = number(pc.utf8_rpad(part("fraction"), 9, "0"))

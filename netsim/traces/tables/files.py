@@ -72,11 +72,12 @@ class _Unpacker(io.RawIOBase):
 
 def survey(log: Log) -> Content:
     """Pass over the file once, in constant memory, and refuse it if it cannot be a trace."""
+    path = log.file.path
     try:
-        if not log.path.is_file():
-            raise log.error("this is not a regular file" if log.path.exists() else "no such file")
-        with log.path.open("rb") as stream:
-            content = Content(log.path, packed=stream.read(2) == b"\x1f\x8b")
+        if not path.is_file():
+            raise log.error("this is not a regular file" if path.exists() else "no such file")
+        with path.open("rb") as stream:
+            content = Content(path, packed=stream.read(2) == b"\x1f\x8b")
         _measure(content, log)
     except (gzip.BadGzipFile, zlib.error) as error:
         raise log.error(f"the gzip data are damaged ({error})") from None

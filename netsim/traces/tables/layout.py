@@ -99,9 +99,10 @@ def find_layout(
 
     filled = _commonest(len(_trimmed(row)) for row in data)
     start, header = _find_header(lines, is_data, separator, range(filled, width + 1), is_name)
-    if start > bool(header):
-        remarks = log.warnings if any(is_data[:start]) else log.notes
-        remarks.append(f"skipped {counted(start - bool(header), 'line')} above the table")
+    above = sum(bool(line.strip(PADDING + separator)) for line in lines[: start - bool(header)])
+    log.left_out["above the table"] += above
+    if any(is_data[: start - bool(header)]):
+        log.warnings.append(f"skipped {counted(above, 'line')} above the table")
     if header and start < len(rows) and not is_data[start] and any(map(is_unit, rows[start])):
         header = list(map(with_unit, header, _padded(rows[start], len(header))))
         start += 1
@@ -178,7 +179,7 @@ def _could_name(cells: list[str], widths: range) -> bool:
 
 
 def _header_cells(line: str, separator: str) -> list[str]:
-    cells = split(re.sub(r"^\s*[#%/]+ *", "", line), separator)
+    cells = split(re.sub(r"^\s*[#%/]+(fields\t)? *", "", line), separator)
     if separator != " ":
         return cells
     names: list[str] = []

@@ -16,12 +16,17 @@ _GAPS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
-def read_numbers(rows: Rows, column: Column, peers: Sequence[Column] = ()) -> np.ndarray:
+def read_numbers(
+    rows: Rows, column: Column, peers: Sequence[Column] = (), nothing: str | None = None
+) -> np.ndarray:
     """A column as correctly rounded floats. Rows without a finite number are left out, as NaN.
 
-    The `peers` are other columns of numbers, which may show what the decimal mark is.
+    The `peers` are other columns of numbers, which may show what the decimal mark is. A cell
+    that holds just `nothing` counts as 0.
     """
     values = to_floats(rows.text(column), decimal_mark(rows, column, peers))
+    if nothing:
+        values[rows.holds(column, [nothing])] = 0
     rows.leave_out(np.isnan(values), column, "no number")
     return values
 

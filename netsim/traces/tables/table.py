@@ -9,12 +9,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from netsim.errors import InputError
-from netsim.traces.log import Log, counted, quoted
-from netsim.traces.settings import TraceFile, option
+from netsim.traces.log import counted, quoted
+from netsim.traces.settings import option
 from netsim.traces.tables.cells import Cells, read_cells
-from netsim.traces.tables.files import Content
 from netsim.traces.tables.layout import SAMPLE_LINES, find_layout
-from netsim.traces.tables.text import decode
+from netsim.traces.tables.text import Text
 from netsim.traces.tables.units import NO_UNITS, Units
 
 _TOTALS = r"(?i)^((grand |sub)?totals?|sum|mean|average|avg|median|summe|gesamt) ?:?$"
@@ -50,19 +49,17 @@ class Column:
 class Table:
     """A text table of which only the first lines have been read."""
 
-    def __init__(self, file: TraceFile, content: Content, roles: Sequence[Role], log: Log) -> None:
-        self.file = file
-        self.log = log
-        self.text = decode(content, file.encoding, log)
+    def __init__(self, text: Text, roles: Sequence[Role]) -> None:
+        self.text, self.log, self.file = text, text.log, text.log.file
         lines = next(self.text.blocks(), "").split("\n", SAMPLE_LINES)[:SAMPLE_LINES]
         declared = re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0], re.IGNORECASE)
         if declared:
             lines[0] = ""
         self.layout = find_layout(
             lines,
-            file.separator or (declared[1] if declared else None),
+            self.file.separator or (declared[1] if declared else None),
             lambda cell: any(role.rank(cell) is not None for role in roles),
-            log,
+            self.log,
         )
         self.has_header = any(self.layout.header)
         self.columns = [
@@ -70,11 +67,20 @@ class Table:
             for index, name in enumerate(self.layout.header)
             if name or self.layout.sample_of(index)
         ]
+        ignored = [
+            self._chosen(name, Role("one to ignore", (), key="ignore_columns"))
+            for name in filter(None, str(self.file.ignore_columns or "").split(","))
+        ]
+        self.filters = {
+            self._chosen(name, Role("one that picks rows", (), key="where")): values
+            for name, values in re.findall("([^=,]+)=([^,]*)", self.file.where or "")
+        }
+        self.columns = [column for column in self.columns if column not in ignored]
 
     def find(self, role: Role) -> Column | None:
         """The column that the user chose for a role, or else the one that the header names."""
         if role.key and (choice := getattr(self.file, role.key)) is not None:
-            return self._chosen(str(choice).strip(), role)
+            return self._chosen(str(choice), role)
         ranks = {column: role.rank(column.name) for column in self.columns}
         best = min((rank for rank in ranks.values() if rank is not None), default=None)
         if best is None:
@@ -83,6 +89,15 @@ class Table:
         if len(found) > 1:
             raise self.ask(role, "several have a fitting name", found)
         return found[0]
+
+    def need(self, role: Role) -> Column:
+        if column := self.find(role):
+            return column
+        raise self.ask(role)
+
+    def unused(self, used: Iterable[Column | None]) -> list[Column]:
+        taken = {*used, *self.filters}
+        return [column for column in self.columns if column not in taken]
 
     def ask(
         self, role: Role, cause: str | None = None, among: Sequence[Column] | None = None
@@ -96,22 +111,32 @@ class Table:
             f"{fix}: {', '.join(listed[:20])}{', ...' if listed[20:] else ''}"
         )
 
-    def read(self, columns: Iterable[Column]) -> "Rows":
-        """Read some columns of every row."""
-        indices = [column.index for column in columns]
-        for column in self.columns:
-            if indices.count(column.index) > 1:
+    def read(self, columns: Iterable[Column | None], spare: Sequence[Column] = ()) -> "Rows":
+        """Read the columns that are used, and `spare` ones to look at, in the rows asked for."""
+        used = [column for column in columns if column]
+        for column in used:
+            if used.count(column) > 1:
                 raise self.log.error(f"{column} cannot serve twice; choose another for one use")
-        wanted = sorted({0, *indices})  # A footer's label is usually in the first column.
+        if unused := [quoted(c.name) if c.name else str(c) for c in self.unused(used)]:
+            more = f" and {len(unused) - 12} more" if unused[12:] else ""
+            self.log.unused = f"not used: {', '.join(unused[:12])}{more}"
+        # A footer's label is usually in the first column.
+        wanted = sorted({0, *(column.index for column in [*used, *spare, *self.filters])})
         rows = Rows(self, read_cells(self.text, self.layout, wanted))
         for index in wanted:
             if not re.match(_TOTALS, self.layout.sample[0][index]):  # or such words are data
                 column = Column(index, self.layout.header[index])
                 rows.leave_out(rows.matches(column, _TOTALS), column, "the label of a summary")
+        for column, values in self.filters.items():
+            rows.set_aside(
+                ~rows.holds(column, values.split("|")), f"where {column} is not {values}"
+            )
+            if not rows.good.any():
+                raise self.log.error(f"no row has {quoted(values)} in {column}")
         return rows
 
     def _chosen(self, choice: str, role: Role) -> Column:
-        if choice.isdecimal():
+        if (choice := choice.strip()).isdecimal():
             header = self.layout.header
             found = [Column(i, name) for i, name in enumerate(header) if str(i + 1) == choice]
         else:
@@ -155,6 +180,19 @@ class Rows:
     def matches(self, column: Column, pattern: str) -> np.ndarray:
         return pc.match_substring_regex(self.text(column), pattern).to_numpy()
 
+    def holds(self, column: Column, words: Iterable[str]) -> np.ndarray:
+        among = pa.array([word.strip().lower() for word in words])
+        return pc.is_in(pc.utf8_lower(self.text(column)), among).to_numpy()
+
+    def values(self, column: Column) -> list[str]:
+        """The distinct cells of the good rows, but for the empty one."""
+        return list(filter(None, self.text(column).filter(self.good).unique().to_pylist()))
+
+    def set_aside(self, others: np.ndarray, cause: str) -> None:
+        """Leave out sound rows that are not what is being read."""
+        self.log.left_out[cause] += int(np.sum(others & self.good))
+        self.good &= ~others
+
     def where(self, column: Column, row: int) -> str:
         """A cell, for a message."""
         return f"line {self._lines[row]} has {quoted(self.text(column)[row].as_py())}"
@@ -168,6 +206,7 @@ class Rows:
         empty = bad & self.is_empty(column)
         if count := int(empty.sum()):
             self._faults.append((count, f"nothing in {column} ({_listed(self._lines[empty])})"))
+            self._unreadable += int(np.isin(self._lines[empty], self._cells.uneven).sum())
         if count := int((bad & ~empty).sum()):
             example = self.where(column, int(np.argmax(bad & ~empty)))
             self._faults.append((count, f"{cause} in {column} ({example})"))
@@ -192,8 +231,9 @@ class Rows:
                 + f". Check the choice of columns, {option('separator')} and {option('decimal')}"
             )
         warn = self.log.warnings.append
+        self.log.used = good
         for count, fault in self._faults:
-            warn(f"left out {counted(count, 'row')} with {fault}")
+            self.log.unreadable(count, fault)
         if uneven := self._lines[self.good & np.isin(self._lines, self._cells.uneven)].tolist():
             warn(f"kept {counted(len(uneven), 'row')} with {self._shape} ({_listed(uneven)})")
         if self._cells.unended:

@@ -34,6 +34,8 @@ class Text:
     encoding: str
     guessed: bool
     log: Log
+    start: str
+    """The first lines, which show the form."""
 
     def blocks(self) -> Iterator[str]:
         """Runs of whole lines. All line ends are line feeds; only the last line may lack one."""
@@ -47,11 +49,18 @@ class Text:
                     )
                 yield block + rest
 
+    def lines(self) -> Iterator[str]:
+        """The lines that are not blank, for forms that are not tables."""
+        for block in self.blocks():
+            if not block.endswith("\n"):
+                self.log.warnings.append("the last line has no line end, so it may be cut short")
+            yield from filter(None, map(str.strip, block.split("\n")))
 
-def decode(content: Content, encoding: str | None, log: Log) -> Text:
+
+def decode(content: Content, log: Log) -> Text:
     """Take the encoding from a byte-order mark, else from the user, else from the bytes."""
     marked = (name for mark, name in _MARKS.items() if content.head.startswith(mark))
-    known = next(marked, encoding) or _unmarked_unicode(content)
+    known = next(marked, log.file.encoding) or _unmarked_unicode(content)
     encoding = known or _code_page(content.foreign)
     if not known:
         log.notes.append(f"the text is not UTF-8, and was read as {encoding}")
@@ -64,7 +73,7 @@ def decode(content: Content, encoding: str | None, log: Log) -> Text:
         raise log.error("the file is not text; only packets may come as pcap or pcapng instead")
     if content.lines > MAX_ROWS:
         raise log.error(f"the file has {content.lines:,} lines; the limit is {MAX_ROWS:,}")
-    return Text(content, encoding, not known, log)
+    return Text(content, encoding, not known, log, start[:20_000].replace("\r", "\n"))
 
 
 def _unmarked_unicode(content: Content) -> str | None:

@@ -29,6 +29,18 @@ TIMES = Role(
     TIME,
     "time_column",
 )
+STARTS = Role(
+    "start",
+    ("start starttime timestart starttimestamp tstart begin from availablefrom", "on online"),
+    TIME,
+    "start_column",
+)
+ENDS = Role(
+    "end",
+    ("end endtime timeend endtimestamp tend stop finish to until availableuntil", "off offline"),
+    TIME,
+    "end_column",
+)
 
 #: Seconds since 1970 that are taken for epoch stamps: the years 1985 to 2100.
 _EPOCH_S = (4.7e8, 4.1e9)

@@ -5,6 +5,7 @@ snap length or malformed. Only the source address matters here, so this steps st
 """
 
 import socket
+from collections import Counter
 from collections.abc import Callable
 
 from dpkt import ethernet, pcap, ppp
@@ -23,6 +24,7 @@ _PPPOE_HEADER_BYTES = 6
 #: Files use these numbers, whatever the system calls DLT_RAW and DLT_LOOP.
 _LINKTYPES_RAW = (12, 14, 101)
 _LINKTYPE_LOOP = 108
+WIFI_TYPES = (pcap.DLT_IEEE802_11, pcap.DLT_IEEE802_11_RADIO, pcap.DLT_PPI)
 
 
 def address_text(address: bytes) -> str:
@@ -104,3 +106,38 @@ SOURCE_FINDERS: dict[int, Callable[[bytes], bytes]] = {
     pcap.DLT_PPP_ETHER: _pppoe,
     **dict.fromkeys([*_LINKTYPES_RAW, pcap.DLT_IPV4, pcap.DLT_IPV6], _ip),
 }
+
+
+class WifiSenders:
+    """The transmitters of 802.11 data frames, which encryption does not hide."""
+
+    def __init__(self, left_out: Counter[str]) -> None:
+        self._left_out = left_out
+        self.last: dict[bytes, bytes] = {}
+        """The sequence number last seen between a receiver and a transmitter."""
+
+    def find(self, frame: bytes, link_type: int, wire_bytes: int) -> tuple[bytes | None, int]:
+        """The sender, unless the frame is left out, and its length without the radio's header."""
+        at = 0 if link_type == pcap.DLT_IEEE802_11 else int.from_bytes(frame[2:4], "little")
+        header = frame[at : at + 24]
+        corrupt = link_type == pcap.DLT_IEEE802_11_RADIO and _failed_check(frame[:at])
+        if corrupt or wire_bytes <= at or len(header) < 2:
+            self._left_out["corrupt frames"] += 1
+        elif header[0] & 0x4F != 0x08:  # version 0, of type data, and not a null frame
+            self._left_out["frames without data"] += 1
+        elif header[1] & 0x08 and self.last.get(header[4:16]) == header[22:]:
+            self._left_out["repeated frames"] += 1
+        else:
+            self.last[header[4:16]] = header[22:]
+            return _mac(header, 10), wire_bytes - at
+        return None, 0
+
+
+def _failed_check(radiotap: bytes) -> bool:
+    """The flags follow the words that list the fields, and an aligned timer if there is one."""
+    at = 8
+    while at < len(radiotap) and radiotap[at - 1] & 0x80:
+        at += 4
+    if at < len(radiotap) and radiotap[4] & 1:
+        at += -at % 8 + 8
+    return at < len(radiotap) and bool(radiotap[4] & 2 and radiotap[at] & 0x40)

@@ -1,1 +1,0 @@
-from netsim.traces.kinds.availability import read_availability as read_availability

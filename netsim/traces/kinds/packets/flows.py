@@ -1,0 +1,127 @@
+"""Flow records: NetFlow, nfdump, CICFlowMeter, Zeek's conn.log and their like."""
+
+import re
+
+import numpy as np
+
+from netsim.traces.kinds.columns import DURATIONS, find_unit, read_durations, read_rows
+from netsim.traces.records import PacketTrace
+from netsim.traces.settings import option
+from netsim.traces.tables.files import MAX_ROWS
+from netsim.traces.tables.names import ALL, UNKNOWN, in_natural_order
+from netsim.traces.tables.numbers import read_numbers
+from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.times import ENDS, STARTS, TIMES, read_times, time_columns
+from netsim.traces.tables.units import SIZE, TIME
+
+
+def _counts(ways: str) -> str:
+    return " ".join(f"{way}pkts {way}packets pkts{way} packets{way}" for way in ways.split())
+
+
+COUNTS = Role(
+    "number of packets",
+    (
+        "ipkt totalfwdpacket " + _counts("in s src orig fwd totfwd totalfwd src2dst sent toserver"),
+        f"packets pkts packetcount pktcount packetdeltacount {_counts('tot total n num d')}",
+    ),
+    key="packets_column",
+)
+# A unit is no part of a name: orig_ip_bytes is "origip".
+_BYTES = Role(
+    "size",
+    (
+        "ibyt in sbytes src origip fwd totlenfwdpkts totallengthoffwdpackets "
+        "totallengthoffwdpacket src2dst sent bytessent bytesin bytestoserver",
+        "- size length len octetdeltacount bytecount doctets tot total n num d",
+    ),
+    SIZE,
+    "size_column",
+)
+_REPLIES = (
+    Role(
+        "replies", ("opkt " + _counts("out d dst resp bwd totbwd totalbwd totalbackward dst2src toclient"),)
+    ),
+    Role(
+        "size of the replies",
+        (
+            "obyt out dbytes dst respip bwd totlenbwdpkts totallengthofbwdpackets "
+            "totallengthofbwdpacket dst2src bytesout bytestoclient",
+        ),
+        SIZE,
+    ),
+    Role("destination", ("da dst dstip dstaddr destination destinationip idresph ipv4dstaddr",)),
+)
+_FIRST = "first firstseen datefirstseen firstswitched stime flowstart bidirectionalfirstseen"
+_STARTS = Role("time", (f"{STARTS.names[0]} {_FIRST}", *TIMES.names), TIME, "time_column")
+_LAST = "te last lastseen lastswitched ltime flowend"
+_ENDS = Role("end", (f"{ENDS.names[0]} {_LAST}",), TIME, "end_column")
+ROLES = [COUNTS, _BYTES, _STARTS, DURATIONS]
+
+
+def from_flows(table: Table, source: Column | None) -> PacketTrace:
+    """Each flow's packets, evenly from its start to its end. Replies come from its destination."""
+    log = table.log
+    log.form = "flow records"
+    start, count, size = map(table.need, (_STARTS, COUNTS, _BYTES))
+    end = None if table.find(DURATIONS) and not log.file.end_column else table.find(_ENDS)
+    lasts = None if end else table.need(DURATIONS)
+    if (COUNTS.rank(count.name), _BYTES.rank(size.name)) in [(0, 1), (1, 0)]:
+        # One of the two covers both directions, so take the other's partner.
+        size = table.need(
+            Role("size", (_BYTES.names[COUNTS.rank(count.name) or 0],), SIZE, _BYTES.key)
+        )
+    sides = [(count, size, source)]
+    back, back_size, destination = map(table.find, _REPLIES)
+    if back and back != count and COUNTS.rank(count.name) != 1:
+        if not back_size or (source and not destination):
+            log.warnings.append(f"the replies in {back} have no size or sender, and were left out")
+        else:
+            sides.append((back, back_size, source and destination))
+
+    clocks = dict.fromkeys(c for time in (start, end) if time for c in time_columns(table, time))
+    used = [*clocks, lasts, *(column for side in sides for column in side)]
+    rows = read_rows(table, used, [] if len(sides) > 1 or source else ["direction"])
+    start_s, *end_s = read_times(rows, [start, *filter(None, [end])]).columns_s
+    if lasts:  # CICFlowMeter counts microseconds. Of its ports to Python, some count seconds.
+        unit = {"flow duration": "us", "flow_duration": None}.get(lasts.name.lower(), "s")
+        lasts_s = read_durations(rows, lasts, unit)
+        stated = log.file.duration_unit or TIME.split(lasts.name)[1] or unit != "s"
+        if not stated and lasts_s[rows.good].any() and not np.any(lasts_s[rows.good] % 1):
+            log.warnings.append(f"whole durations taken as seconds; see {option('duration_unit')}")
+    else:
+        lasts_s = end_s[0] - start_s
+        rows.leave_out(lasts_s < 0, end or start, "an end before the start")
+    counts, sizes_bytes, senders = zip(*(_read_side(rows, *side) for side in sides), strict=True)
+    rows.set_aside(sum(counts) == 0, "without packets")
+    good = np.tile(rows.settle(), len(sides)) & (np.concatenate(counts) > 0)
+    packets, total = (np.concatenate(part)[good].astype(np.int64) for part in (counts, sizes_bytes))
+    if packets.sum() > MAX_ROWS:
+        raise log.error(f"the flows hold {packets.sum():,} packets; the limit is {MAX_ROWS:,}")
+    log.notes.append("packets are spread evenly over each flow, whose own burstiness is unknown")
+
+    flow = np.repeat(np.arange(len(packets)), packets)
+    place = np.arange(len(flow)) - (np.cumsum(packets) - packets)[flow]
+    step_s = np.tile(lasts_s, len(sides))[good] / np.maximum(packets - 1, 1)
+    times_s = np.tile(start_s, len(sides))[good][flow] + place * step_s[flow]
+    sizes_bits = 8 * ((total // packets)[flow] + (place < (total % packets)[flow]))
+    sender, names = in_natural_order(np.concatenate(senders)[good].tolist())
+    order = np.argsort(times_s, kind="stable")
+    return PacketTrace(times_s[order], sizes_bits[order], sender[flow][order], names)
+
+
+def _read_side(
+    rows: Rows, count: Column, size: Column, sender: Column | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The packets, bytes and sender of one direction of every flow."""
+    rows.log.notes.append(f"packets from {count}, sent by {sender or 'one source'}")
+    unit = find_unit(rows.table, size, _BYTES, "size_unit", "bytes")
+    if re.search("(?i)tot.*len", size.name):
+        rows.log.notes.append("these sizes may leave out headers")
+    packets = read_numbers(rows, count, [size])
+    total = np.rint(SIZE.convert(read_numbers(rows, size, [count]), unit) / 8)
+    rows.leave_out((packets < 0) | (packets % 1 != 0) | (packets > 1e12), count, "no whole number")
+    rows.leave_out((total < 0) | (total > packets * 1e9), size, "an impossible size")
+    if not sender:
+        return packets, total, np.full(len(packets), ALL, object)
+    return packets, total, np.where(rows.is_empty(sender), UNKNOWN, rows.text(sender).to_numpy())

@@ -1,1 +1,0 @@
-from netsim.traces.kinds.packets import read_packets as read_packets

@@ -1,1 +1,0 @@
-from netsim.traces.kinds.users import read_users as read_users
