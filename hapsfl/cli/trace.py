@@ -108,7 +108,3 @@ def _other_kind(file: "TraceFile") -> str:
                 read(file)
                 return f". If these are not packets: the file can be read with --kind {kind}"
     return ""
-
-
-def print_summary(options: dict[str, Any], kind: str, bin_s: float, window_s: float | None) -> None:
-    _print_summary(options, options["path"], kind.lower(), bin_s, window_s)

@@ -39,7 +39,8 @@ class Log:
         """The fields of a `Reading`: a line on how the file was read, and one on what it holds."""
         causes = ", ".join(f"{count:,} {why}" for why, count in (+self.left_out).items())
         rows = f"{counted(self.used, 'row')} used, {self.left_out.total():,} left out"
-        how = f"read as {self.form}: {'; '.join(filter(None, dict.fromkeys([*self.notes, self.unused])))}"
+        facts = filter(None, dict.fromkeys([*self.notes, self.unused]))
+        how = f"read as {self.form}: {'; '.join(facts)}"
         return {
             "notes": (how, f"{rows}{f' ({causes})' if causes else ''}: {contents}"),
             "warnings": tuple(dict.fromkeys(self.warnings)),

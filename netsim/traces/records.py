@@ -35,7 +35,7 @@ class PacketTrace(Reading):
 
 
 @dataclass(frozen=True, eq=False)
-class LinkTrace:
+class LinkTrace(Reading):
     """A rate of `rate_bps[i]` from `edges_s[i]` to `edges_s[i + 1]`."""
 
     edges_s: np.ndarray

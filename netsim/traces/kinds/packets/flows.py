@@ -40,7 +40,8 @@ _BYTES = Role(
 )
 _REPLIES = (
     Role(
-        "replies", ("opkt " + _counts("out d dst resp bwd totbwd totalbwd totalbackward dst2src toclient"),)
+        "replies",
+        ("opkt " + _counts("out d dst resp bwd totbwd totalbwd totalbackward dst2src toclient"),),
     ),
     Role(
         "size of the replies",

@@ -13,6 +13,7 @@ from netsim.traces.kinds.packets import read_packets
 EPOCH_S = 1_700_000_000
 MAC = bytes.fromhex("020000000001")
 ETHERNET, LOOPBACK, PPP, RAW, WIFI, COOKED, COOKED_V2 = 1, 0, 9, 101, 105, 113, 276
+RADIOTAP, BLUETOOTH = 127, 187
 UDP = struct.pack(">HHHH", 4000, 4001, 8, 0)
 
 
@@ -113,10 +114,10 @@ def test_pcapng_follows_each_interface(saved, order, pack):
 
 
 def test_each_section_has_its_own_interfaces_and_byte_order(saved):
-    second = pcapng_blocks(">", links=[WIFI, *LINK_TYPES[1:]])
+    second = pcapng_blocks(">", links=[BLUETOOTH, *LINK_TYPES[1:]])
     trace = read_packets(saved(b"".join(pcapng_blocks() + second)))
     assert len(trace.times_s) == 2 * len(FRAMES) - 1
-    assert "left out 1 packet of link type 105" in trace.warnings[0]
+    assert "left out 1 row with link type 187" in trace.warnings[0]
 
 
 def test_a_capture_without_packets_is_refused(saved):
@@ -161,3 +162,35 @@ def test_a_capture_agrees_with_tshark(saved, records):
     assert ours.sizes_bits.tolist() == [8 * int(row[1]) for row in rows]
     assert ours.times_s.tolist() == [float(row[0]) for row in rows]
     assert senders(read_packets(saved(export))) == senders(ours)
+
+
+def wifi(control, station, sequence):
+    addresses = b"".join(bytes([2, 0, 0, 0, 0, last]) for last in (99, station, 98))
+    return bytes.fromhex(control) + bytes(2) + addresses + struct.pack("<H", sequence << 4)
+
+
+def radiotap(flags):
+    """Two words of fields, so that the timer needs aligning."""
+    return struct.pack("<HHII4xQB", 0, 25, 0x80000003, 0, 2**64 - 1, flags)
+
+
+@pytest.mark.parametrize("link", [WIFI, RADIOTAP])
+def test_wifi_counts_each_data_frame_once_at_its_transmitter(saved, link):
+    frames = [
+        (0, wifi("8841", 1, 5)),  # QoS data, encrypted
+        (0, wifi("8849", 1, 5)),  # its retry
+        (0, wifi("0809", 2, 5)),  # a retry whose first try was not captured
+        (0, wifi("8000", 3, 1)),  # a beacon
+        (0, wifi("4801", 1, 6)),  # a null frame
+        (0, wifi("d400", 1, 0)[:10]),  # an acknowledgement
+        *[(0x40, wifi("0801", 77, 1))] * (link == RADIOTAP),  # a failed check sum
+    ]
+    content = pcap_records(link)[0]
+    for second, (flags, frame) in enumerate(frames):
+        radio = radiotap(flags) if link == RADIOTAP else b""
+        lengths = (len(radio + frame), len(radio) + 500)
+        content += struct.pack("<IIII", EPOCH_S + second, 0, *lengths) + radio + frame
+    trace = read_packets(saved(content))
+    assert senders(trace) == ["02:00:00:00:00:01", "02:00:00:00:00:02"]
+    assert trace.sizes_bits.tolist() == [4000, 4000]
+    assert (trace.rows, trace.warnings) == ((2, len(frames) - 2), ())

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from netsim.errors import InputError
 from netsim.traces.kinds.availability import read_availability
-from netsim.traces.kinds.links import read_link
+from netsim.traces.kinds.links import read_links
 from netsim.traces.kinds.packets import read_packets
 from netsim.traces.kinds.users import read_users
 from netsim.traces.settings import TraceFile
@@ -30,8 +30,8 @@ SAMPLES = {
         lines('"Time","Source","Length","Info"\n', '"{n}.5","a","{m}0","x, y"'),
         "times_s sizes_bits",
     ),
-    "mahimahi": (read_link, lines("", "{n}0"), "edges_s rate_bps"),
-    "rates": (read_link, lines("time,mbps\n", "2024-05-28T11:20:{n}.5,{m}.5"), "edges_s rate_bps"),
+    "mahimahi": (read_links, lines("", "{n}0"), "links"),
+    "rates": (read_links, lines("time,mbps\n", "2024-05-28T11:20:{n}.5,{m}.5"), "links"),
     "availability": (read_availability, lines("user,start_s,end_s\n", "{n},{n},{m}"), "end_s"),
     "users": (read_users, lines("user,cpu_mhz\n", "{n},{m}0"), "count"),
 }
@@ -48,6 +48,8 @@ def passes_silently(read, file):
 
 
 def agree(one, other, fields):
+    if fields == "links":
+        return agree(one.links[0], other.links[0], "edges_s rate_bps")
     return all(np.array_equal(getattr(one, key), getattr(other, key)) for key in fields.split())
 
 

@@ -16,7 +16,7 @@ def test_intervals_are_sorted_and_merged_for_each_user(saved, header):
     trace = read_availability(saved(header + ROWS, time_unit="s"))
     assert trace.names == ("2", "7", "10")
     assert intervals(trace) == [("2", 5, 45), ("2", 70, 80), ("10", 50, 60)]
-    assert trace.notes[-1].startswith("7 rows, 3 users, 60 s ready in all; 1 empty interval")
+    assert trace.notes[-1].startswith("7 rows used, 0 left out: 3 users, 60 s ready in all; 1 int")
     assert trace.warnings == ()
 
 
@@ -57,8 +57,39 @@ def test_a_row_that_is_no_interval_makes_no_user(saved, row, warning):
         ("user,start_s,length_s\n0,1,2\n", "--end-column"),
         ("user,start_s,end_s\n0,1,1\n", "no user is ever ready"),
         ("user;start_s;end_s\n0;3.491;3.501\n", "--decimal"),
+        ("user,start_s,end_s,status\n0,1,2,idle\n0,2,3,busy\n", "--where"),
+        ("user,start_s,end_s,blocked\n0,1,2,0\n0,2,3,1\n", "--where"),
+        ("user,day,start,end\n0,Mon,9:00,10:00\n0,Tue,9:00,10:00\n", "--where"),
     ],
 )
 def test_what_is_no_availability_trace_is_refused(saved, content, message):
     with pytest.raises(InputError, match=message):
         read_availability(saved(content))
+
+
+@pytest.mark.parametrize(
+    ("name", "on", "off"), [("Status", "UP", "down"), ("online", 1, 0), ("x", "online", "offline")]
+)
+def test_only_ready_states_count_and_the_others_still_take_time(saved, name, on, off):
+    rows = f"{on},0,1,p\n{off},1,10,p\n{off},0,10,q\n"
+    trace = read_availability(saved(f"{name},from_min,to_min,client\n{rows}"))
+    assert (intervals(trace), trace.names, trace.period_s) == ([("p", 0, 60)], ("p", "q"), 600)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "ue,from,to\np,0:00,2:00\nq,11:00 PM,1:30 AM\nr,22:00,24:00\n",
+        "ue,start_h,end_h\np,0,2\nq,23,1.5\nr,22,24\n",
+    ],
+)
+def test_an_interval_past_midnight_runs_into_the_next_day(saved, content):
+    trace = read_availability(saved(content))
+    hours = [(name, start / 3600, end / 3600) for name, start, end in intervals(trace)]
+    assert hours == [("p", 0, 2), ("q", 0, 1.5), ("q", 23, 24), ("r", 22, 24)]
+    assert (trace.period_s, trace.warnings) == (86400, ())
+
+
+def test_a_night_that_starts_on_a_date_ends_on_the_next(saved):
+    content = "ue,date,from,to\np,2024-05-01,23:00,01:00\np,2024-05-02,23:00,23:30\n"
+    assert intervals(read_availability(saved(content))) == [("p", 0, 7200), ("p", 86400, 88200)]

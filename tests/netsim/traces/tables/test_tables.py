@@ -166,11 +166,11 @@ def test_a_bad_first_row_is_not_taken_for_a_header(saved):
 
 
 def test_the_notes_name_columns_units_and_totals(saved):
-    assert read_packets(saved(PLAIN)).notes == (
-        "times from column 1 ('time'), taken as s",
-        "sizes from column 3 ('size'), taken as bytes",
-        "sources from column 2 ('source')",
-        "3 packets, 2,760 bytes, 2 sources, 2 s",
+    assert read_packets(saved(PLAIN.replace("e\n", "e,ttl\n").replace("0\n", "0,64\n"))).notes == (
+        "read as a table of packets: times from column 1 ('time'), taken as s; "
+        "sizes from column 3 ('size'), taken as bytes; sources from column 2 ('source'); "
+        "not used: 'ttl'",
+        "3 rows used, 0 left out: 3 packets, 2,760 bytes, 2 sources, 2 s",
     )
 
 
@@ -208,3 +208,30 @@ def test_an_export_keeps_its_times_and_only_received_background_packets(saved):
     assert trace.sizes_bits.tolist() == [800, 12001]
     assert (trace.source.tolist(), trace.sources) == ([0, 2], ("2", "3", "10"))
     assert trace.warnings == ()
+
+
+def test_two_stray_quotes_swallow_no_rows(saved):
+    content = 'time,source,size,note\n0.5,b,1500,"a 5\n0.75,a,60,x\n2.5,b,1200,7"\n'
+    assert_is_plain(read_packets(saved(content)))
+
+
+@pytest.mark.parametrize(
+    ("name", "kept", "other"),
+    [("event", "enq", "deq"), ("what", "sent", "received"), ("flow", "out", "in")],
+)
+def test_a_column_that_changes_the_meaning_gets_a_question(saved, name, kept, other):
+    content = f"time,user,size,{name}\n0.5,b,1500,{kept}\n0.6,b,1500,{other}\n"
+    content += f"0.75,a,60,{kept}\n2.5,b,1200,{kept}\n"
+    with pytest.raises(InputError, match=f"--where. to '{name}={kept}'.*--ignore-columns"):
+        read_packets(saved(content))
+    trace = read_packets(saved(content, where=f"{name}={kept}"))
+    assert_is_plain(trace)
+    assert trace.rows == (3, 1)
+    assert read_packets(saved(content, ignore_columns=4)).rows == (4, 0)
+    with pytest.raises(InputError, match="no row has 'nothing'"):
+        read_packets(saved(content, where=f"{name}=nothing"))
+
+
+def test_a_direction_does_not_matter_beside_an_address(saved):
+    content = "time,src,size,dir\n0.5,b,1500,in\n0.75,a,60,out\n2.5,b,1200,in\n"
+    assert_is_plain(read_packets(saved(content)))
