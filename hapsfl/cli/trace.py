@@ -20,7 +20,9 @@ _LARGEST_RETRIED_BYTES = 20_000_000
 
 def trace(
     file: Annotated[Path, typer.Argument(help="A capture, or a table.")],
-    kind: Annotated[str, typer.Option(help="packets, link, availability or users.")] = "packets",
+    kind: Annotated[
+        str, typer.Option(help="packets, link, availability, users or tracks.")
+    ] = "packets",
     bin_s: Annotated[float, typer.Option(help="Length of the bins that are counted.")] = 0.25,
     window_s: Annotated[float | None, typer.Option(help="Use only the last seconds.")] = None,
     time_column: Column = None,
@@ -42,6 +44,11 @@ def trace(
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or a comma.")] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd.")] = None,
     encoding: Annotated[str | None, typer.Option(help="Such as cp1252.")] = None,
+    x_column: Column = None,
+    y_column: Column = None,
+    altitude_column: Column = None,
+    position_unit: Annotated[str | None, typer.Option(help="m, km or deg.")] = None,
+    altitude_unit: Annotated[str | None, typer.Option(help="m, km or ft.")] = None,
     centre_latitude_deg: Degrees = None,
     centre_longitude_deg: Degrees = None,
 ) -> None:
@@ -56,11 +63,14 @@ def _kinds() -> dict[str, tuple[Any, Any]]:
     """The reader and the summary of each kind of file."""
     from netsim.traces import summary
     from netsim.traces.kinds import availability, links, packets, users
+    from netsim.traces.tracks import read_tracks
+    from netsim.traces.tracks.summary import summarise_tracks
 
     return {
         "packets": (packets.read_packets, summary.summarise),
         "link": (links.read_links, summary.summarise_links),
         "availability": (availability.read_availability, summary.summarise_availability),
+        "tracks": (read_tracks, summarise_tracks),
         "users": (users.read_users, summary.summarise_users),
     }
 

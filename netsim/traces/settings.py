@@ -55,6 +55,16 @@ class TraceFile(Settings):
     """The order of day, month and year in a date such as 01/02/2024."""
     encoding: str | None = None
     """The encoding of a file without a byte-order mark, such as cp1252."""
+    x_column: ColumnChoice | None = None
+    """The column of a track's x or longitude: its name, or its number from 1."""
+    y_column: ColumnChoice | None = None
+    """The column of a track's y or latitude: its name, or its number from 1."""
+    altitude_column: ColumnChoice | None = None
+    """The column of a track's altitudes: its name, or its number from 1."""
+    position_unit: Literal["m", "km", "deg"] | None = None
+    """The unit of a track's x and y."""
+    altitude_unit: Literal["m", "km", "ft"] | None = None
+    """The unit of a track's altitudes."""
     centre_latitude_deg: float | None = Field(None, ge=-90, le=90)
     """The latitude of x = y = 0 for places in degrees. By default, the middle of the places."""
     centre_longitude_deg: float | None = Field(None, ge=-180, le=360)

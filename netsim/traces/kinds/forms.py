@@ -9,6 +9,8 @@ from netsim.traces.tables.text import Text, decode
 IPERF_JSON, IPERF_TEXT = "iperf3's JSON", "iperf's text"
 NS2, NS2_WIRELESS = "an ns-2 trace", "an ns-2 wireless trace"
 _KINDS = {IPERF_JSON: "link", IPERF_TEXT: "link", NS2: "packets", NS2_WIRELESS: "packets"}
+GPX, FCD, NS2_MOVEMENTS = "GPX", "SUMO's floating car data", "an ns-2 movement file"
+_KINDS |= dict.fromkeys([GPX, FCD, NS2_MOVEMENTS], "tracks")
 _CAPTURE = "Give the capture itself, or"
 #: A form, what marks its first lines and, if it is not read, how to convert it. The first counts.
 _FORMS = [
@@ -50,6 +52,10 @@ _FORMS = [
     ("an ns-2 nam animation", r"^V -t \* ", "Give the file that `$ns trace-all` writes"),
     (NS2, r"^[-+rdh] +[-\d.e]+ +\d+ +\d+ +\S+ +\d+ +[-A-Z]{6,} ", None),
     (NS2_WIRELESS, r"^[srfdD] +([\d.]+ +_\d+_ +[A-Z]{3} |-t [\d.]+ -Hs )", None),
+    (GPX, r"<gpx\b", None),
+    (FCD, r"<fcd-export\b", None),
+    (NS2_MOVEMENTS, r"\$node_?\(\d+\) +set(dest| +X_) ", None),
+    ("KML", r"<kml\b", "Convert it with `gpsbabel -i kml -f FILE -o gpx -F track.gpx`"),
     ("XML", r"\A\s*<[?\w]", "Save its data as CSV"),
 ]
 

@@ -112,6 +112,9 @@ RATE = Units(
     },
 )
 LENGTH = Units({"m": 1, "km": 1000}, {"m": "m metres meters", "km": "km kilometres kilometers"})
+HEIGHT = Units(
+    {**LENGTH.sizes, "ft": Fraction(3048, 10_000)}, {**LENGTH.spellings, "ft": "ft feet"}
+)
 DEGREES = Units({"deg": 1}, {"deg": "deg degree degrees dd"})
 FREQUENCY = Units(
     {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9},
@@ -120,7 +123,7 @@ FREQUENCY = Units(
 #: Watts and milliwatts are given in milliwatts; decibels do not scale.
 POWER = Units({"W": 1000, "mW": 1}, {"W": "w watt watts", "mW": "mw", "dBm": "dbm", "dBW": "dbw"})
 SHARE = Units({"%": Fraction(1, 100)}, {"%": "percent pct"})
-_ALL = (TIME, SIZE, RATE, LENGTH, DEGREES, FREQUENCY, POWER, SHARE)
+_ALL = (TIME, SIZE, RATE, HEIGHT, DEGREES, FREQUENCY, POWER, SHARE)
 
 
 def is_unit(text: str) -> bool:

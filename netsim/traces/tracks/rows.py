@@ -1,0 +1,75 @@
+"""Tables with a row for each fix."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netsim.traces.kinds.columns import find_unit, read_rows, refuse_mixed_series
+from netsim.traces.kinds.places import LATITUDE, LONGITUDE, X, Y
+from netsim.traces.settings import option
+from netsim.traces.tables.names import find_users, read_users_of
+from netsim.traces.tables.numbers import decimal_mark, read_numbers, to_floats
+from netsim.traces.tables.table import Column, Role, Table
+from netsim.traces.tables.text import Text
+from netsim.traces.tables.times import TIMES, read_times, time_columns
+from netsim.traces.tables.units import HEIGHT, LENGTH
+from netsim.traces.tracks.fixes import Fixes, unstated_unit
+
+# SUMO's xml2csv puts the element before each name.
+_TIMES = replace(TIMES, names=(*TIMES.names, "timesteptime gpstime"))
+_X = replace(X, names=(*X.names, "vehiclex"), key="x_column")
+_Y = replace(Y, names=(*Y.names, "vehicley"), key="y_column")
+_ALTITUDES = Role(
+    "altitude",
+    (
+        "gpsaltitude gpsalt geoaltitude altgeom gnssaltitude",
+        "altitude alt altitudemsl altmsl z posz",
+        "height ele elevation baroaltitude altbaro",
+    ),
+    HEIGHT,
+    "altitude_column",
+)
+
+
+def from_table(text: Text, heights: bool) -> Fixes:
+    table = Table(text, [_TIMES, _X, _Y, LATITUDE, LONGITUDE])
+    log = table.log
+    time, who = table.need(_TIMES), find_users(table)
+    x, y, unit = _find_places(table)
+    z = table.find(_ALTITUDES) if heights else None
+    used = [*time_columns(table, time), x, y, z, who]
+    rows = read_rows(table, used, [], look=True)
+    (times_s,) = read_times(rows, [time], peers=[x, y]).columns_s
+    places = [read_numbers(rows, column, [x, y]) for column in (x, y)]
+    units = [unit or LENGTH.split(column.name)[1] for column in (x, y)]
+    default = next(filter(None, units), None) or unstated_unit(*np.array(places)[:, rows.good], log)
+    log.notes.append(f"places from {x} and {y}, {'in' if any(units) else 'taken as'} {default}")
+    if unit != "deg":
+        places = [LENGTH.convert(p, own or default) for p, own in zip(places, units, strict=True)]
+
+    altitude_m = np.full(len(times_s), np.nan)
+    if z and np.nan_to_num(values := to_floats(rows.text(z), decimal_mark(rows, z, [x, y]))).any():
+        altitude_m = HEIGHT.convert(values, find_unit(table, z, _ALTITUDES, "altitude_unit", None))
+    if not who:
+        refuse_mixed_series(rows, used, times_s)
+    users = read_users_of(rows, who)
+    rows.settle()
+    order = np.concatenate(list(users.values()))
+    names = [name for name, own in users.items() for _ in own]
+    x_values, y_values = (place[order] for place in places)
+    return Fixes(names, times_s[order], x_values, y_values, altitude_m[order], unit == "deg")
+
+
+def _find_places(table: Table) -> tuple[Column, Column, str | None]:
+    """The columns of east and north, and their unit if an option or their meaning gives it."""
+    file = table.file
+    longitude, latitude = table.find(LONGITUDE), table.find(LATITUDE)
+    metric = (x := table.find(_X)) and LENGTH.split(x.name)[1] and not file.centre
+    if not (longitude and latitude) or metric or file.x_column or file.y_column:
+        x, y = table.need(_X), table.need(_Y)
+        if (x, y) != (longitude, latitude):
+            if {x, y} & {longitude, latitude}:
+                raise table.log.error(f"{option('x_column')} is the longitude, and y the latitude")
+            return x, y, file.position_unit
+    assert longitude and latitude
+    return longitude, latitude, "deg"
