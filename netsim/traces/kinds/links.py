@@ -211,7 +211,3 @@ def _held(times_s: np.ndarray, rates_bps: np.ndarray, log: Log) -> LinkTrace:
 
 def _rate(rate_bps: float) -> str:
     return f"{rate_bps / 1e6:,.4f} Mbit/s" if rate_bps >= 1e5 else f"{rate_bps:,.1f} bit/s"
-
-
-def read_link(file: TraceFile) -> LinkTrace:
-    return read_links(file).links[0]
