@@ -3,18 +3,36 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from fl.aggregation.records import Setup, Update
+from fl.aggregation.rules.fednova import FedNova
+from fl.aggregation.rules.mean import Mean
+from fl.aggregation.rules.mifa import Mifa
+from fl.aggregation.rules.robust import Median, TrimmedMean
+from fl.aggregation.rules.scaffold import Scaffold
 from fl.selection.policy import Choice, Feedback, Policy, Report, View
 
 if TYPE_CHECKING:
     from fl.selection.selector import Selector
 
-#: Imported when first used.
-_HOMES = {"Selector": "fl.selection.selector"}
-
-__all__ = ["Choice", "Feedback", "Policy", "Report", "Selector", "View"]
+__all__ = [
+    "Choice",
+    "FedNova",
+    "Feedback",
+    "Mean",
+    "Median",
+    "Mifa",
+    "Policy",
+    "Report",
+    "Scaffold",
+    "Selector",
+    "Setup",
+    "TrimmedMean",
+    "Update",
+    "View",
+]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name != "Selector":  # It brings all the policies, so it is imported when first used.
         raise AttributeError(f"module 'fl' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    return importlib.import_module("fl.selection.selector").Selector

@@ -1,30 +1,35 @@
 """Putting a round engine together from its settings."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from fl.aggregation.aggregator import bits_of
 from fl.aggregation.compression import Codec
-from fl.aggregation.server import Server
+from fl.aggregation.hierarchy import Servers, make_servers
 from fl.data.dataset import Dataset, shape_of
-from fl.data.partition import Partition, draw_partition, samples_per_user
+from fl.data.partition import Partition, Sharing
 from fl.rounds.engine import Engine
 from fl.rounds.learning import Learning, NoLearning, split_held_out
 from fl.rounds.network import Network
 from fl.rounds.settings import FederationSettings
-from fl.training.models import model_layout
+from fl.training import models
 from netsim.errors import InputError
 
-#: The numbers that error feedback may keep, over all users. Each checkpoint holds them.
-MAX_HELD_BACK = 500_000_000
+if TYPE_CHECKING:
+    from fl.data.given import Data
+
+#: The numbers that one part may keep, over all users.
+MAX_KEPT = 500_000_000
 
 
 class Federation(ExitStack):
-    """The data, the model and the workers, checked against each other before anything is run.
+    """The data, the model, the parts and the workers, checked before anything is run.
 
-    Without a data set nothing is trained, and only its shape is used. Leaving the context stops
-    the workers.
+    Without a data set nothing is trained, and only the shape of the scenario's data, or of `data`,
+    is used. Leaving the context stops the workers.
     """
 
     def __init__(
@@ -34,41 +39,58 @@ class Federation(ExitStack):
         *,
         users: int,
         seed: int,
+        platforms: int = 1,
+        data: "Data | None" = None,
         workers: int = 1,
         device: str = "cpu",
+        progress: Callable[[str, int, int | None], None] | None = None,
     ) -> None:
         super().__init__()
-        self._settings, self._dataset, self._seed = settings, dataset, seed
-        self._shape = dataset.shape if dataset else shape_of(settings.data)
-        available = sum(self._shape.class_counts)
-        self.samples = samples_per_user(settings.data, available, users, real=dataset is not None)
-        if dataset and dataset.test_labels.size < 2:
-            raise InputError("data.path: one test image cannot serve both validation and the test")
+        settings.check_platforms(platforms)
+        self._settings, self._dataset = settings, dataset
+        self._seed, self._platforms = seed, platforms
+        shape, training = (
+            dataset.shape if dataset else shape_of(settings.data, data),
+            settings.training,
+        )
+        self._sharing = Sharing(settings.data, shape, users=users, seed=seed, real=bool(dataset))
+        self.samples = self._sharing.samples
+        if dataset:
+            _check_scoring(settings, dataset)
         with ExitStack() as unless_all_is_well:
+            self.loss_name: str | None = None
             if dataset:
                 from fl.training.trainer import Trainer
 
-                self._trainer = unless_all_is_well.enter_context(
-                    Trainer(dataset, settings.training, seed=seed, workers=workers, device=device)
+                self._trainer = trainer = Trainer(
+                    dataset, training, seed=seed, workers=workers, device=device, progress=progress
                 )
-                self.layout = self._trainer.layout
-                self._check_feedback_memory(users)
+                unless_all_is_well.enter_context(trainer)
+                self.layout, self.loss_name = trainer.layout, trainer.loss_name
+                weights = trainer.initial_weights()
             else:
-                self.layout = model_layout(settings.training.model, self._shape)
-            self.push(unless_all_is_well.pop_all())
+                self.layout = models.model_layout(training, shape)
+                weights = np.zeros(self.layout.size, np.float32)
 
-        self._codec = Codec(settings.compression, self.layout)
-        whole_bits = 32 * self.layout.size
-        self.download_bits = settings.round.payload_bits or whole_bits
-        self.upload_bits = -(-self._codec.bits * self.download_bits // whole_bits)
+            # These parts only give the sizes. Each engine gets fresh ones.
+            aggregator = self._servers(weights).platforms[0].aggregator
+            broadcast = aggregator.broadcast(weights)
+            self._broadcast_bits = bits_of(broadcast)
+            if dataset:
+                self._extra_bits = trainer.extra_bits(broadcast)
+                self._check_memory(aggregator.streaming)
+            else:
+                self._extra_bits = models.extra_bits(training, shape, broadcast)
+            self.download_bits = self._on_air(32 * self.layout.size + self._broadcast_bits)
+            self.upload_bits = self._on_air(self._codec().bits)
+            self.push(unless_all_is_well.pop_all())
 
     def __enter__(self) -> Self:
         return self
 
     def partition(self, traffic_score: np.ndarray) -> Partition:
-        """Share out the labels, the most evenly to the users of the highest score."""
-        counts = self._shape.class_counts
-        return draw_partition(self._settings.data, traffic_score, counts, self.samples, self._seed)
+        """Share out the labels. A label skew is least for the users of the highest score."""
+        return self._sharing.draw(traffic_score)
 
     def engine(self, network: Network, partition: Partition) -> Engine:
         """An engine at round 0."""
@@ -79,7 +101,9 @@ class Federation(ExitStack):
             partition,
             download_bits=self.download_bits,
             upload_bits=self.upload_bits,
+            model_bits=self._on_air(32 * self.layout.size),
             seed=self._seed,
+            platforms=self._platforms,
         )
 
     def _learning(self, partition: Partition) -> NoLearning:
@@ -88,21 +112,49 @@ class Federation(ExitStack):
             return NoLearning()
         return Learning(
             self._trainer,
-            Server(settings.server, self._trainer.initial_weights()),
-            self._codec,
-            partition.deal(dataset.train_labels, self._seed),
-            split_held_out(dataset.test_labels.size, settings.data.validation_share, self._seed),
-            settings.round.staleness_exponent,
+            self._servers(self._trainer.initial_weights()),
+            self._codec(),
+            self._sharing.rows(partition, dataset),
+            split_held_out(len(dataset.test_targets), settings.data.validation_share, self._seed),
+            settings.round,
+            self._broadcast_bits,
         )
 
-    def _check_feedback_memory(self, users: int) -> None:
-        compression, held_back = self._settings.compression, users * self.layout.trainable
-        if (
-            compression.method == "top_k"
-            and compression.error_feedback
-            and held_back > MAX_HELD_BACK
-        ):
-            raise InputError(
-                f"compression.error_feedback would keep {held_back:.2g} numbers for this "
-                f"users.count and training.model; the limit is {MAX_HELD_BACK:.0e}"
-            )
+    def _servers(self, weights: np.ndarray) -> Servers:
+        setups = self._settings.setups(self.layout, self.samples, self._seed)
+        return make_servers(self._settings.server, self.layout, weights, setups, self._platforms)
+
+    def _codec(self) -> Codec:
+        setup = self._settings.setups(self.layout, self.samples, self._seed)("codec")
+        return Codec(self._settings.compression, self.layout, setup, self._extra_bits)
+
+    def _on_air(self, bits: int) -> int:
+        """All that travels grows in the ratio that `round.payload_bits` gives the model."""
+        whole_bits = 32 * self.layout.size
+        return -(-bits * (self._settings.round.payload_bits or whole_bits) // whole_bits)
+
+    def _check_memory(self, streaming: bool) -> None:
+        settings, users = self._settings, self.samples.size
+        compression, server = settings.compression, settings.server
+        at_once = settings.selection.cohort(users)
+        at_once = settings.round.buffer if settings.round.mode == "async" else at_once
+        copies = {
+            "compression.error_feedback": users
+            * (compression.method == "top_k" and compression.error_feedback),
+            'server.aggregator = "mifa"': users * (server.aggregator == "mifa"),
+            'training.local = "scaffold"': users * (settings.training.local == "scaffold"),
+            "server.aggregator, which reads all the updates at once,": at_once * (not streaming),
+        }
+        for what, count in copies.items():
+            if (kept := count * self.layout.trainable) > MAX_KEPT:
+                raise InputError(
+                    f"{what} would keep {kept:.2g} numbers for this users.count and "
+                    f"training.model; the limit is {MAX_KEPT:.0e}"
+                )
+
+
+def _check_scoring(settings: FederationSettings, dataset: Dataset) -> None:
+    if len(dataset.test_targets) < 2:
+        raise InputError("data.path: one test sample cannot serve both validation and the test")
+    if settings.training.target_accuracy and not dataset.shape.classes:
+        raise InputError("training.target_accuracy needs classes, and this data's targets are none")

@@ -1,95 +1,94 @@
 """What the air does to an update: compression on purpose, erasure by accident."""
 
 import math
+import numbers
 from collections.abc import Sequence
-from typing import Literal
+from functools import partial
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
+from fl.aggregation.codecs import EightBit, Half, TopK, Whole
+from fl.aggregation.records import Model, Setup
 from fl.training.records import Layout
-from netsim.parts.state import Stateful
+from netsim.parts import Named, Options, Part
 from netsim.settings import Settings
-
-#: 8-bit values share one float32 scale in blocks of this many.
-_BLOCK = 256
 
 
 class CompressionSettings(Settings):
     """How a client shrinks its change to the trainable parameters. The broadcast stays whole."""
 
-    method: Literal["none", "half", "int8", "top_k"] = "none"
-    """Half precision, 8 bits with a scale for every 256 values, or the largest changes only."""
+    method: Annotated[str, Named("none", "half", "int8", "top_k", noun="built-in codec")] = "none"
+    """`none`, `half` precision, `int8`, the `top_k` largest changes, or `file.py:Class`."""
     fraction: float = Field(0.1, gt=0, le=1)
     """The share of the parameters that `top_k` sends."""
     error_feedback: bool = True
     """Whether a `top_k` client adds what it held back to its next update."""
+    options: Options = Field(default_factory=dict)
+    """Keyword arguments for your own codec's class."""
 
 
-class Codec(Stateful):
-    """Carries a change of the weights from a client to the HAPS.
+class Codec:
+    """Carries an update from a client to the HAPS.
 
-    On the air, the coded parameters come first and then the buffers, such as BatchNorm's
-    statistics, in float32: rounding could make a variance negative.
+    On the air, the coded parameters come first. The buffers, such as BatchNorm's statistics, follow
+    in float32, since rounding could make a variance negative. Local training's extras come last.
     """
 
-    saved = ("held_back",)
-
-    def __init__(self, settings: CompressionSettings, layout: Layout) -> None:
-        self._settings, self._layout = settings, layout
-        self.held_back: dict[int, np.ndarray] = {}
-        count = layout.trainable
-        self._kept = max(round(settings.fraction * count), 1)
-        self._coded_bits = {
-            "none": 32 * count,
-            "half": 16 * count,
-            "int8": 8 * count + 32 * math.ceil(count / _BLOCK),
-            "top_k": self._kept * (32 + (count - 1).bit_length()),
-        }[settings.method]
-        self.bits = self._coded_bits + 32 * (layout.size - count)
+    def __init__(
+        self, settings: CompressionSettings, layout: Layout, setup: Setup, extra_bits: int = 0
+    ) -> None:
+        top_k = partial(TopK, settings.fraction, settings.error_feedback)
+        self._part = Part(
+            "compression.method",
+            settings.method,
+            settings.options,
+            methods=["code(change, user)", "bits(size)"],
+            built_in={"none": Whole, "half": Half, "int8": EightBit, "top_k": top_k},
+        )
+        self._part.start(setup)
+        self.state, self.restore = self._part.state, self._part.restore
+        self._layout = layout
+        bits = self._part.call("bits", layout.trainable)
+        if not (isinstance(bits, numbers.Real) and 1 <= float(bits) <= 1e12):
+            raise self._part.fault(f"gave {bits!r:.60} from bits(); expected 1 to 1e12")
+        self._coded_bits = math.ceil(bits)
+        self.bits = self._coded_bits + 32 * (layout.size - layout.trainable) + extra_bits
         """The length of an update on the air."""
 
     def carry(
-        self, user: int, change: np.ndarray, erased: Sequence[tuple[float, float]]
-    ) -> np.ndarray:
-        """The change as it arrives, with 0 for each value that was left out or erased."""
+        self, user: int, change: np.ndarray, extra: Model, erased: Sequence[tuple[float, float]]
+    ) -> tuple[np.ndarray, Model]:
+        """The change and the extras as they arrive, with 0 for what was left out or erased."""
         count = self._layout.trainable
-        arrived = change.copy()
-        sent, arrived[:count] = self._code(user, change[:count])
-        buffers = np.arange(count, change.size)
-        for start, end in erased:
-            start_bits, end_bits = start * self.bits, end * self.bits
-            arrived[sent[_touched(start_bits, end_bits, self._coded_bits / sent.size)]] = 0
-            past = start_bits - self._coded_bits, end_bits - self._coded_bits
-            arrived[buffers[_touched(*past, 32)]] = 0
-        return arrived
+        sent, values = self._coded(user, change[:count].copy())
+        buffers, extra = (
+            change[count:].copy(),
+            {k: np.array(v, order="C") for k, v in extra.items()},
+        )
+        pieces = [(values, self._coded_bits / max(values.size, 1)), (buffers, 32)]
+        pieces += [(array.reshape(-1), 8 * array.itemsize) for array in extra.values()]
+        passed_bits = 0.0
+        for piece, value_bits in pieces:
+            for start, end in erased:
+                span = start * self.bits - passed_bits, end * self.bits - passed_bits
+                piece[_touched(*span, value_bits)] = 0
+            passed_bits += piece.size * value_bits
+        arrived = np.zeros(change.size)
+        arrived[:count][sent], arrived[count:] = values, buffers
+        return arrived, extra
 
-    def _code(self, user: int, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Which parameters are sent, and the change that they decode to."""
-        method = self._settings.method
-        if method == "top_k":
-            return self._largest(user, change)
-        if method == "half":
-            with np.errstate(over="ignore"):  # An overflow makes the update non-finite.
-                change = change.astype(np.float16)
-        elif method == "int8":
-            change = _eight_bit(change)
-        return np.arange(change.size), change
-
-    def _largest(self, user: int, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        wanted = change + self.held_back.get(user, 0)
-        sent = np.sort(np.argsort(-np.abs(wanted), kind="stable")[: self._kept])
-        coded = np.zeros_like(wanted)
-        coded[sent] = wanted[sent]
-        if self._settings.error_feedback:
-            self.held_back[user] = (wanted - coded).astype(np.float32)
-        return sent, coded
-
-
-def _eight_bit(change: np.ndarray) -> np.ndarray:
-    blocks = np.pad(change, (0, -change.size % _BLOCK)).reshape(-1, _BLOCK)
-    step = np.abs(blocks).max(axis=1, keepdims=True) / 127
-    return (np.rint(blocks / np.where(step > 0, step, 1)) * step).ravel()[: change.size]
+    def _coded(self, user: int, change: np.ndarray) -> tuple[Any, np.ndarray]:
+        """Which parameters are sent, and the values that they decode to."""
+        answer = self._part.call("code", change, user)
+        with self._part.blame("gave neither the decoded change nor (indices, values)"):
+            sent, values = answer if isinstance(answer, tuple) else (slice(None), answer)
+            sent = sent if isinstance(sent, slice) else np.asarray(sent)
+            values, expected = np.array(values, float), change[sent].shape
+        if values.shape != expected or values.ndim != 1:
+            raise self._part.fault(f"gave values of the shape {values.shape}, not {expected}")
+        return sent, values
 
 
 def _touched(start_bits: float, end_bits: float, value_bits: float) -> slice:

@@ -1,19 +1,31 @@
 """How the HAPS turns the updates that arrived into the next model."""
 
 import math
-from typing import Literal
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
+from fl.aggregation.aggregator import AGGREGATORS, Aggregator
+from fl.aggregation.records import Update
 from fl.training.records import Layout
+from netsim.parts import Named, Options
 from netsim.parts.state import Stateful
 from netsim.settings import Settings
 
 
 class ServerSettings(Settings):
-    """The step that the HAPS takes along the mean change."""
+    """How updates are combined, and the step that the HAPS takes towards the result."""
 
+    aggregator: Annotated[str, Named(*AGGREGATORS, noun="built-in aggregator")] = "mean"
+    """`mean`, `median`, `trimmed_mean`, `fednova`, `mifa`, `scaffold`, or `file.py:Class`."""
+    options: Options = Field(default_factory=dict)
+    """Keyword arguments for its class."""
+    merge: Annotated[str | None, Named(*AGGREGATORS, noun="built-in aggregator")] = None
+    """The aggregator of several platforms' models. Unset, `aggregator` if it can be, or `mean`."""
+    merge_options: Options = Field(default_factory=dict)
+    """Keyword arguments for its class."""
     optimiser: Literal["fedavg", "fedavgm", "fedadam"] = "fedavg"
     """A plain step, one with momentum, or Adam's."""
     learning_rate: float | None = Field(None, gt=0, le=1e6)
@@ -26,49 +38,48 @@ class ServerSettings(Settings):
     """tau of `fedadam`."""
 
 
-class Average:
-    """The mean of updates, weighted by their samples and summed in double precision.
-
-    Of the trainable parameters it averages the changes, each discounted for staleness. Of the
-    buffers it averages the values: a stale change could make a variance negative.
-    """
-
-    def __init__(self, layout: Layout) -> None:
-        self._trainable = layout.trainable
-        self._total = np.zeros(layout.size)
-        self.samples = 0
-
-    def add(self, base: np.ndarray, change: np.ndarray, samples: int, discount: float = 1) -> None:
-        """Count a `change` that a client made to the weights `base`."""
-        split = self._trainable
-        self._total[:split] += (samples * discount) * change[:split]
-        self._total[split:] += samples * (base[split:] + change[split:])
-        self.samples += samples
-
-    def change_and_buffers(self) -> list[np.ndarray]:
-        return np.split(self._total / self.samples, [self._trainable])
-
-
 class Server(Stateful):
-    """The global model and its optimiser, which moves the trainable parameters only."""
+    """A model, its aggregator, and an optimiser that moves the trainable parameters only."""
 
-    saved = ("weights", "steps", "velocity", "variance")
+    saved = ("weights", "steps", "velocity", "variance", "aggregator")
 
-    def __init__(self, settings: ServerSettings, weights: np.ndarray) -> None:
-        self._settings, self.weights = settings, weights
+    def __init__(
+        self, settings: ServerSettings, layout: Layout, weights: np.ndarray, aggregator: Aggregator
+    ) -> None:
+        self._settings, self._layout = settings, layout
+        self.weights, self.aggregator = weights, aggregator
         self.steps = 0
         self.velocity: np.ndarray | float = 0.0
         self.variance: np.ndarray | float = 0.0
 
-    def step(self, average: Average) -> None:
+    def step(self, updates: Iterator[Update]) -> None:
         """Make the next model, in a new array. With no updates, the model stays."""
-        if not average.samples:
+        wanted = self.aggregator.aggregate(self.weights, updates)
+        if wanted is None:
             return
         self.steps += 1
-        change, buffers = average.change_and_buffers()
         move = {"fedavg": self._plain, "fedavgm": self._with_momentum, "fedadam": self._adam}
-        parameters = self.weights[: change.size] + move[self._settings.optimiser](change)
-        self.weights = np.append(parameters, buffers).astype(np.float32)
+        parameters = self.weights[: self._layout.trainable]
+        change = wanted[: parameters.size] - parameters
+        wanted[: parameters.size] = parameters + move[self._settings.optimiser](change)
+        self.weights = wanted.astype(np.float32)
+
+    def update(
+        self, base: np.ndarray, change: np.ndarray, discount: float = 1, **fields: Any
+    ) -> Update:
+        """A `change` that was made to the weights `base`, as one to the current model.
+
+        Buffers keep the values that they were given: a stale change could make a variance negative.
+        """
+        split, named = self._layout.trainable, self._layout.named
+        buffers = base[split:] + change[split:] - self.weights[split:]
+        change, base = np.append(discount * change[:split], buffers), base.view()
+        base.flags.writeable = False
+        weights = (self.weights + change).astype(np.float32)
+        return Update(weights=named(weights), change=named(change), base=named(base), **fields)
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore({"aggregator": {}} | state)  # Version 0.1.0 had only the mean.
 
     def _plain(self, change: np.ndarray) -> np.ndarray:
         return (self._settings.learning_rate or 1.0) * change

@@ -42,11 +42,13 @@ class Engine(Stateful):
         *,
         download_bits: int,
         upload_bits: int,
+        model_bits: int,
         seed: int,
         platforms: int = 1,
     ) -> None:
         self._settings, self._samples = settings, partition.samples
         self._download_bits, self._upload_bits = download_bits, upload_bits
+        self._model_bits = model_bits
         self.network, self.learning = network, learning
         self.round, self.finished, self.val_loss = 0, False, math.nan
         self.deadline = Deadline(settings.round)
@@ -78,7 +80,7 @@ class Engine(Stateful):
             self.network.idle(task.deadline_s)
         self.learning.issue(self.round, selected.size)
         contributions = self.learning.absorb(self.round, sorted(attempts, key=_task_order))
-        backhaul_s = self._schedule.merge(self.round, self._download_bits)
+        backhaul_s = self._schedule.merge(self.round, self._model_bits)
         scores = self.learning.evaluate()
 
         reports = tuple(contribution.report() for contribution in contributions)

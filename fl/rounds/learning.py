@@ -1,22 +1,30 @@
 """The model's side of a round. Timing never depends on it, so only what arrived is trained."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fl.aggregation.aggregator import bits_of
 from fl.aggregation.compression import Codec
-from fl.aggregation.server import Average, Server
+from fl.aggregation.hierarchy import Servers
+from fl.aggregation.records import Model, Update
+from fl.aggregation.server import Server
+from fl.rounds.network import receiver, sender
 from fl.rounds.records import Contribution, Scores
+from fl.rounds.schedule import RoundSettings
 from fl.selection.attributes import loss_reduction
-from fl.training.records import Job, Update
+from fl.training.records import Job
 from netsim.parts.state import Stateful
 from netsim.randomness import stream
 from netsim.records import Attempt, Outcome
 
 if TYPE_CHECKING:
     from fl.training.trainer import Trainer
+
+#: What each platform sent out: its weights, and its aggregator's broadcast.
+_Sent = list[tuple[np.ndarray, Model]]
 
 
 class NoLearning(Stateful):
@@ -40,76 +48,138 @@ class NoLearning(Stateful):
 class Learning(NoLearning):
     """Algorithm 2, from local training to evaluation."""
 
-    saved = ("server", "codec", "issued")
+    saved = ("server", "codec", "issued", "client_states")
 
     def __init__(
         self,
         trainer: "Trainer",
-        server: Server,
+        server: Servers,
         codec: Codec,
-        rows: np.ndarray,
+        rows: Sequence[np.ndarray],
         held_out: tuple[np.ndarray, np.ndarray],
-        staleness_exponent: float,
+        rules: RoundSettings,
+        broadcast_bits: int = 0,
     ) -> None:
         """`rows` are each user's training rows, and `held_out` the validation and test rows."""
         self._trainer, self._rows, self._held_out = trainer, rows, held_out
-        self._staleness_exponent = staleness_exponent
+        self._rules, self._broadcast_bits = rules, broadcast_bits
         self.server, self.codec = server, codec
-        self.issued: dict[int, tuple[np.ndarray, int]] = {}
-        """By round: the model that was sent out, and how many are still at work on it."""
+        self.issued: dict[int, tuple[_Sent, int]] = {}
+        """By round: what was sent out, and how many are still at work on it."""
+        self.client_states: dict[int, dict[str, Any]] = {}
+        """What each user's local training kept, when its update last counted."""
 
     def issue(self, round_index: int, users: int) -> None:
         if users:
-            self.issued[round_index] = self.server.weights, users
+            sent = [(each.weights, self._broadcast(each)) for each in self.server.platforms]
+            self.issued[round_index] = sent, users
 
     def absorb(self, round_index: int, attempts: Sequence[Attempt]) -> list[Contribution]:
-        bases = [self._hand_in(attempt.round) for attempt in attempts]
-        contributions = [Contribution(attempt) for attempt in attempts]
-        jobs = {
-            index: Job(a.user, a.round, self._rows[a.user], a.epochs, bases[index])
-            for index, a in enumerate(attempts)
-            if a.delivered
-        }
-        average = Average(self._trainer.layout)
-        for index, update in zip(jobs, self._trainer.train(list(jobs.values())), strict=True):
-            attempt, base = attempts[index], bases[index]
-            change = self._receive(attempt, base, update)
-            if change is None:
-                contributions[index] = Contribution(replace(attempt, outcome=Outcome.NON_FINITE))
-                continue
-            discount = (1 + round_index - attempt.round) ** -self._staleness_exponent
-            average.add(base, change, jobs[index].rows.size, discount)
-            before, after = update.loss_before, update.loss_after
-            contributions[index] = Contribution(
-                attempt, before, after, loss_reduction(before, after), update.rms_loss
-            )
-        self.server.step(average)
-        return contributions
+        jobs = {(a.round, a.user): self._job(a) for a in attempts}
+        results = {(a.round, a.user): Contribution(a) for a in attempts}
+        for platform, server in enumerate(self.server.platforms):
+            arrived = [a for a in attempts if a.delivered and receiver(a) == platform]
+            work = [(attempt, jobs[attempt.round, attempt.user]) for attempt in arrived]
+            self.server.step(platform, self._updates(round_index, server, work, results))
+        if self._rules.merges_after(round_index):
+            self.server.merge()
+        return list(results.values())
 
     def losses(self, probes: Sequence[Attempt]) -> np.ndarray:
-        return self._trainer.losses(self.server.weights, [self._rows[p.user] for p in probes])
+        losses = np.empty(len(probes))
+        for platform, server in enumerate(self.server.platforms):
+            own = [index for index, probe in enumerate(probes) if sender(probe) == platform]
+            rows = [self._rows[probes[index].user] for index in own]
+            losses[own] = self._trainer.losses(server.weights, rows)
+        return losses
 
     def evaluate(self) -> Scores:
-        validation, test = (self._trainer.evaluate(self.server.weights, r) for r in self._held_out)
-        return Scores(validation.loss, test.loss, test.accuracy)
+        """Between two merges, the mean of the platforms' scores, weighted as in a merge."""
+        models, shares = zip(*self.server.models(), strict=True)
+        validation, test = (
+            [self._trainer.evaluate(weights, rows) for weights in models] for rows in self._held_out
+        )
+
+        def mean(values: list[Any]) -> Any:
+            return np.average(values, axis=0, weights=shares)
+
+        by_class = mean([each.class_accuracy for each in test]) if test[0].class_accuracy else None
+        return Scores(
+            val_loss=float(mean([each.loss for each in validation])),
+            test_loss=float(mean([each.loss for each in test])),
+            test_accuracy=float(mean([each.accuracy for each in test])),
+            class_accuracy=by_class,
+            **{f"test_{k}": float(mean([e.metrics[k] for e in test])) for k in test[0].metrics},
+        )
 
     def tensors(self) -> dict[str, np.ndarray]:
         """The global model's `state_dict`."""
         return self._trainer.tensors(self.server.weights)
 
-    def _receive(self, attempt: Attempt, base: np.ndarray, update: Update) -> np.ndarray | None:
-        """The change that reaches the HAPS, or None if it is not finite."""
-        losses = [update.loss_before, update.loss_after, update.rms_loss]
-        if not (np.isfinite(update.weights).all() and np.isfinite(losses).all()):
-            return None
-        change = self.codec.carry(attempt.user, update.weights.astype(float) - base, attempt.erased)
-        return change if np.isfinite(change).all() else None
+    def restore(self, state: dict[str, Any]) -> None:
+        if "client_states" not in state:  # Version 0.1.0 sent one model, and nothing with it.
+            issued = {r: ([(weights, {})], n) for r, (weights, n) in state["issued"].items()}
+            state = state | {"issued": issued, "client_states": {}}
+        super().restore(state)
 
-    def _hand_in(self, round_index: int) -> np.ndarray:
-        weights, at_work = self.issued.pop(round_index)
+    def _updates(
+        self,
+        round_index: int,
+        server: Server,
+        work: list[tuple[Attempt, Job]],
+        results: dict[tuple[int, int], Contribution],
+    ) -> Iterator[Update]:
+        """Each update that is finite, as it reaches the server. Notes the clients' `results`."""
+        trained = self._trainer.train([job for _, job in work])
+        for (attempt, job), result in zip(work, trained, strict=True):
+            key, before, after = (job.round, job.user), result.loss_before, result.loss_after
+            results[key] = Contribution(replace(attempt, outcome=Outcome.NON_FINITE))
+            if not _finite(
+                result.weights, [before, after, result.rms_loss], *result.extra.values()
+            ):
+                continue
+            change = result.weights.astype(float) - job.weights
+            change, extra = self.codec.carry(job.user, change, result.extra, attempt.erased)
+            if not _finite(change):
+                continue
+            reduction = loss_reduction(before, after)
+            results[key] = Contribution(attempt, before, after, reduction, result.rms_loss)
+            if result.state or job.state:
+                self.client_states[job.user] = result.state
+            staleness = round_index - job.round
+            yield server.update(
+                job.weights,
+                change,
+                (1 + staleness) ** -self._rules.staleness_exponent,
+                user=job.user,
+                samples=job.rows.size,
+                epochs=job.epochs,
+                steps=result.steps,
+                staleness=staleness,
+                extra=extra,
+            )
+
+    def _job(self, attempt: Attempt) -> Job:
+        """What the attempt trains if it arrived. Either way, it is no longer at work."""
+        sent, at_work = self.issued.pop(attempt.round)
         if at_work > 1:
-            self.issued[round_index] = weights, at_work - 1
-        return weights
+            self.issued[attempt.round] = sent, at_work - 1
+        (weights, broadcast), user = sent[sender(attempt)], attempt.user
+        state = self.client_states.get(user, {})
+        return Job(user, attempt.round, self._rows[user], attempt.epochs, weights, state, broadcast)
+
+    def _broadcast(self, server: Server) -> Model:
+        broadcast = server.aggregator.broadcast(server.weights)
+        if bits_of(broadcast) > self._broadcast_bits:
+            raise server.aggregator.part.fault(
+                f"gave a broadcast of {bits_of(broadcast)} bits, but {self._broadcast_bits} before "
+                "round 0, which fixed the download's size; send zeros of the full size at first"
+            )
+        return broadcast
+
+
+def _finite(*arrays: Any) -> bool:
+    return all(np.isfinite(array).all() for array in arrays)
 
 
 def split_held_out(

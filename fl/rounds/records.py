@@ -38,6 +38,12 @@ class Scores:
     val_loss: float = math.nan
     test_loss: float = math.nan
     test_accuracy: float = math.nan
+    test_rmse: float | None = None
+    """For regression only, as are the next two."""
+    test_mae: float | None = None
+    test_r2: float | None = None
+    class_accuracy: np.ndarray | None = None
+    """On the test part; NaN for a class that has no sample there."""
 
 
 @dataclass(frozen=True, kw_only=True)

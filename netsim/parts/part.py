@@ -53,8 +53,10 @@ class Part:
         *,
         methods: Sequence[str],
         built_in: Mapping[str, Callable[..., Any] | str] | None = None,
+        options_key: str | None = None,
     ) -> None:
         self.key, self._reference = key, refer(value)
+        self._options_key = options_key or f"{key.partition('.')[0]}.options"
         self.name = label(self._reference)
         self.is_built_in = self._reference in (built_in or {})
         source = (built_in or {}).get(self._reference, self._reference)
@@ -68,11 +70,13 @@ class Part:
             arguments = re.findall(r"\w+", method)[1:]
             if arguments and not _takes(self._method(name), *arguments):
                 raise self.fault(f"has a {name} method that cannot be called as {method}")
-        self._fixed = {
-            name: digest(value)
-            for name, value in ({} if self.has("state") else attributes(self.target)).items()
-            if unsavable(value)
-        }
+        self._fixed = self._unsavable()
+
+    def start(self, setup: Any) -> None:
+        """Call its `start`, if it has one. What that leaves counts as part of a fresh one."""
+        if self.has("start"):
+            self.call("start", setup)
+            self._fixed = self._unsavable()
 
     def has(self, method: str) -> bool:
         """Whether it has this method. One that a base class marks as `default` is not its."""
@@ -125,8 +129,12 @@ class Part:
             for name, value in state.items():
                 object.__setattr__(self.target, name, value)
 
+    def _unsavable(self) -> dict[str, str]:
+        found = {} if self.has("state") else attributes(self.target)
+        return {name: digest(value) for name, value in found.items() if unsavable(value)}
+
     def _made(self, thing: Any, options: dict[str, Any], method: str) -> Any:
-        where = f"{self.key.partition('.')[0]}.options"
+        where = self._options_key
         is_instance = not inspect.isclass(thing) and (hasattr(thing, method) or not callable(thing))
         if is_instance:
             if options:

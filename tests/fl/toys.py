@@ -5,8 +5,9 @@ import math
 import numpy as np
 import pytest
 
+from fl.aggregation.aggregator import bits_of
 from fl.aggregation.compression import Codec
-from fl.aggregation.server import Server
+from fl.aggregation.hierarchy import make_servers
 from fl.data.partition import Partition
 from fl.rounds.engine import Engine
 from fl.rounds.learning import Learning
@@ -41,7 +42,7 @@ class Halver:
     part at 200; accuracy is a hundredth of it.
     """
 
-    layout = Layout(size=50, trainable=50)
+    layout = Layout(size=50, trainable=50, shapes={"w": (50,)})
 
     def __init__(self, diverging=()):
         self.diverging, self.jobs = diverging, []
@@ -52,7 +53,7 @@ class Halver:
             goal = np.nan if job.user in self.diverging else 8.0 * (job.user + 1)
             weights = goal + (job.weights - goal) / 2**job.epochs
             before, after = (float(w[0] - goal) ** 2 for w in (job.weights, weights))
-            yield Update(weights, before, after, rms_loss=before)
+            yield Update(weights, before, after, rms_loss=before, steps=job.epochs)
 
     def losses(self, weights, rows_per_client):
         return np.array([(weights[0] - 8.0 * (rows[0] + 1)) ** 2 for rows in rows_per_client])
@@ -68,26 +69,31 @@ def settings(values):
 def engine(samples, values=None, *, network=CLEAN, trainer=None, counts=None):
     """At round 0, with all weights at 0. `counts` are the users' labels, by default even."""
     chosen, trainer = settings(_USUAL | (values or {})), trainer or Halver()
-    rows = np.empty(len(samples), object)
-    for user, count in enumerate(samples):
-        rows[user] = np.full(count, user)
+    net = Network(world(network, {"users.count": len(samples)}))
+    platforms = network.get("platforms.count", 1)
+    layout, weights = trainer.layout, np.zeros(trainer.layout.size, np.float32)
+    setups = chosen.setups(layout, np.array(samples), seed=1)
+    servers = make_servers(chosen.server, layout, weights, setups, platforms)
     learning = Learning(
         trainer,
-        Server(chosen.server, np.zeros(trainer.layout.size, np.float32)),
-        Codec(chosen.compression, trainer.layout),
-        rows,
+        servers,
+        Codec(chosen.compression, layout, setups("codec")),
+        [np.full(count, user) for user, count in enumerate(samples)],
         (np.array([100]), np.array([200])),
-        chosen.round.staleness_exponent,
+        chosen.round,
+        bits_of(servers.platforms[0].aggregator.broadcast(weights)),
     )
     counts = np.array(counts or [[count // 2, count // 2] for count in samples])
     return Engine(
         chosen,
-        Network(world(network, {"users.count": len(samples)})),
+        net,
         learning,
         Partition(np.ones(len(samples)), counts),
         download_bits=1_000_000,
         upload_bits=250_000,
+        model_bits=1_000_000,
         seed=1,
+        platforms=platforms,
     )
 
 

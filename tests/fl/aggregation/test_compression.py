@@ -6,15 +6,18 @@ from hypothesis import strategies as st
 from fl.aggregation.compression import Codec, CompressionSettings
 from fl.federation import Federation
 from fl.training.records import Layout
+from netsim import InputError
 from tests.fl.toys import settings
 
 
-def codec(trainable, buffers=0, **chosen):
-    return Codec(CompressionSettings(**chosen), Layout(trainable + buffers, trainable))
+def codec(trainable, buffers=0, extra_bits=0, **chosen):
+    layout = Layout(trainable + buffers, trainable, {"w": (trainable,), "b": (buffers,)})
+    setup = settings({}).setups(layout, np.ones(2), seed=0)("codec")
+    return Codec(CompressionSettings(**chosen), layout, setup, extra_bits)
 
 
 def carry(by, change, erased=(), user=0):
-    return by.carry(user, np.array(change, float), erased).tolist()
+    return by.carry(user, np.array(change, float), {}, erased)[0].tolist()
 
 
 @pytest.mark.parametrize(
@@ -91,3 +94,47 @@ def test_erasure_hits_what_top_k_sent_and_the_client_never_knows():
     top = codec(4, method="top_k", fraction=0.5)
     assert carry(top, [1, 2, -4, 3], erased=[(0.0, 0.5)]) == [0, 0, 0, 3]
     assert carry(top, [0, 0, 0, 0]) == [1, 2, 0, 0]
+
+
+def test_extras_travel_last_and_whole_and_can_be_erased():
+    # 32 bits of two halves, 32 of a buffer, and 64 of extras.
+    half = codec(2, buffers=1, extra_bits=64, method="half")
+    extra = {"c": np.array([[1 + 2**-12, 3]], np.float32)}
+    change, arrived = half.carry(0, np.ones(3), extra, [(0.0, 0.125), (0.75, 1.0)])
+    assert (half.bits, change.tolist()) == (128, [0, 1, 1])
+    assert (arrived["c"].tolist(), extra["c"][0, 1]) == ([[1 + 2**-12, 0]], 3)
+
+
+class Signs:
+    """A bit a value, and one scale."""
+
+    def __init__(self, answer=None, length=None):
+        self.answer, self.length = answer, length
+
+    def bits(self, size):
+        return size + 32 if self.length is None else self.length
+
+    def code(self, change, user):
+        return np.sign(change) * np.abs(change).mean() if self.answer is None else self.answer
+
+
+def test_a_codec_of_ones_own_is_paid_for_and_erased_like_ours():
+    signs = codec(4, buffers=1, method=Signs)
+    assert signs.bits == 36 + 32
+    assert carry(signs, [1, -5, 3, 3, 0.5], erased=[(0, 9 / 68)]) == [0, -3, 3, 3, 0.5]
+    federation = Federation(settings({"compression.method": Signs()}), None, users=10, seed=0)
+    assert federation.upload_bits == 30_506 + 32
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"length": 0}, r"gave 0 from bits\(\)"),
+        ({"length": "many"}, r"gave 'many' from bits\(\)"),
+        ({"answer": [1.0]}, r"shape \(1,\), not \(4,\)"),
+        ({"answer": ([9], [1.0])}, "gave neither.*out of bounds"),
+    ],
+)
+def test_a_codec_s_faults_are_named(options, complaint):
+    with pytest.raises(InputError, match=f"^compression.method: Signs .*{complaint}"):
+        carry(codec(4, method=Signs, options=options), [1, 2, 3, 4])

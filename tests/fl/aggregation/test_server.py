@@ -1,42 +1,27 @@
 import numpy as np
 import pytest
 
-from fl.aggregation.server import Average, Server, ServerSettings
-from fl.training.records import Layout
-
-#: One trainable parameter and one buffer.
-LAYOUT = Layout(size=2, trainable=1)
-
-
-def server(**settings):
-    return Server(ServerSettings(**settings), np.array([1, 1], np.float32))
+from tests.fl.aggregation.servers import server, step_with
 
 
 def step(of_server, change):
     """One client changes both the parameter and the buffer by this much."""
-    average = Average(LAYOUT)
-    average.add(of_server.weights, np.full(2, float(change)), samples=7)
-    of_server.step(average)
-    return of_server.weights.tolist()
+    return step_with(of_server, {"change": [change, change], "samples": 7})
 
 
 def test_fedavg_is_the_mean_of_the_models_by_size():
     # Models (5, 3) with 10 samples and (-3, 7) with 30: 5/4 - 9/4 = -1, and 3/4 + 21/4 = 6.
-    haps, average = server(), Average(LAYOUT)
+    haps = server()
     sent_out = haps.weights
-    average.add(sent_out, np.array([4.0, 2.0]), 10)
-    average.add(sent_out, np.array([-4.0, 6.0]), 30)
-    haps.step(average)
-    assert haps.weights.tolist() == [-1, 6]
+    clients = {"change": [4, 2], "samples": 10}, {"change": [-4, 6], "samples": 30}
+    assert step_with(haps, *clients) == [-1, 6]
     assert sent_out.tolist() == [1, 1]
 
 
 def test_a_stale_update_is_discounted_but_its_buffers_are_not():
     # The stale client took a variance from 9 to 2. Its change, -7, would make today's 1 negative.
-    haps, average = server(), Average(LAYOUT)
-    average.add(np.array([0.0, 9.0]), np.array([4.0, -7.0]), 10, discount=0.5)
-    haps.step(average)
-    assert haps.weights.tolist() == [1 + 0.5 * 4, 2]
+    stale = {"base": np.array([0.0, 9.0]), "change": [4, -7], "discount": 0.5}
+    assert step_with(server(), stale) == [1 + 0.5 * 4, 2]
 
 
 def test_the_learning_rate_scales_only_the_parameters():
@@ -70,6 +55,6 @@ def test_fedadam_has_its_own_default_rate():
 def test_an_empty_round_leaves_no_trace(optimiser):
     idle, busy = server(optimiser=optimiser), server(optimiser=optimiser)
     first = step(idle, 4)
-    idle.step(Average(LAYOUT))
+    step_with(idle)
     assert idle.weights.tolist() == first == step(busy, 4)
     assert step(idle, 2) == step(busy, 2)

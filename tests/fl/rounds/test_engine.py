@@ -67,7 +67,7 @@ def test_a_non_finite_update_is_a_dropout_that_harms_nobody():
 
 def test_an_update_that_overflows_half_precision_is_non_finite():
     haps = engine([100], {"compression.method": "half"})
-    haps.learning.server.weights = np.full(50, 1e6, np.float32)
+    haps.learning.server.platforms[0].weights = np.full(50, 1e6, np.float32)
     assert outcomes(haps.play_round()) == [(0, "non_finite")]
     assert weight(haps) == 1e6
 

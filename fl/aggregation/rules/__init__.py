@@ -1,0 +1,1 @@
+"""The built-in aggregators. None uses anything that a user's own cannot."""
