@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
 from fl.aggregation.aggregator import bits_of
 from fl.aggregation.compression import Codec
 from fl.aggregation.hierarchy import Servers, make_servers
+from fl.data.catalog import Shape
 from fl.data.dataset import Dataset, shape_of
 from fl.data.partition import Partition, Sharing
 from fl.rounds.engine import Engine
@@ -18,9 +19,6 @@ from fl.rounds.settings import FederationSettings
 from fl.training import models
 from netsim.errors import InputError
 
-if TYPE_CHECKING:
-    from fl.data.given import Data
-
 #: The numbers that one part may keep, over all users.
 MAX_KEPT = 500_000_000
 
@@ -28,8 +26,7 @@ MAX_KEPT = 500_000_000
 class Federation(ExitStack):
     """The data, the model, the parts and the workers, checked before anything is run.
 
-    Without a data set nothing is trained, and only the shape of the scenario's data, or of `data`,
-    is used. Leaving the context stops the workers.
+    Without a data set nothing is trained, and only the data's `shape` is used. Leaving the context stops the workers.
     """
 
     def __init__(
@@ -40,7 +37,7 @@ class Federation(ExitStack):
         users: int,
         seed: int,
         platforms: int = 1,
-        data: "Data | None" = None,
+        shape: Shape | None = None,
         workers: int = 1,
         device: str = "cpu",
         progress: Callable[[str, int, int | None], None] | None = None,
@@ -49,10 +46,8 @@ class Federation(ExitStack):
         settings.check_platforms(platforms)
         self._settings, self._dataset = settings, dataset
         self._seed, self._platforms = seed, platforms
-        shape, training = (
-            dataset.shape if dataset else shape_of(settings.data, data),
-            settings.training,
-        )
+        training = settings.training
+        shape = dataset.shape if dataset else shape or shape_of(settings.data)
         self._sharing = Sharing(settings.data, shape, users=users, seed=seed, real=bool(dataset))
         self.samples = self._sharing.samples
         if dataset:

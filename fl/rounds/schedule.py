@@ -82,7 +82,8 @@ class Schedule:
     ) -> np.ndarray:
         """Start the first of the queue. The HAPS knows who has left since they were named."""
         users = queue[self._network.eligible(queue)][:most]
-        epochs = None if choice.epochs is None else np.asarray(choice.epochs)[users].tolist()
+        own = choice.epochs
+        epochs = [own[user] for user in users.tolist()] if isinstance(own, dict) else None
         self._network.dispatch(task, users.tolist(), self._samples[users].tolist(), epochs=epochs)
         return users
 

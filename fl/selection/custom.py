@@ -56,8 +56,8 @@ def checked(answer: Any, view: View, fault: _Fault) -> Choice:
     return Choice(users, scores, weights, deadline_s, _epochs(choice.epochs, users, view, fault))
 
 
-def _epochs(given: Any, users: np.ndarray, view: View, fault: _Fault) -> np.ndarray | None:
-    """One for every user. A list may also have one for each selected user, in their order."""
+def _epochs(given: Any, users: np.ndarray, view: View, fault: _Fault) -> dict[int, int] | None:
+    """Of the selected. A list has one for every user, or one for each selected, in their order."""
     if given is None:
         return None
     try:
@@ -85,9 +85,7 @@ def _epochs(given: Any, users: np.ndarray, view: View, fault: _Fault) -> np.ndar
             f"{wanted[index]:g} epochs for user {users[index]}; expected a whole number from 1 "
             "to 1000"
         )
-    epochs = np.full(view.eligible.size, view.epochs)
-    epochs[users] = wanted
-    return epochs
+    return dict(zip(users.tolist(), wanted.astype(int).tolist(), strict=True))
 
 
 def _users(answer: Any, view: View, fault: _Fault) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Selection by several platforms, each among the users that it serves."""
 
+from collections import ChainMap
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -35,12 +36,15 @@ class EachPlatform(Policy):
         ]
         choices = [choice for choice, _ in answers]
         weights = [choice.weights for choice in choices if choice.weights is not None]
+        scored = [(served, c.scores) for c, served in answers if c.scores is not None]
+        epochs = {user: view.epochs for choice in choices for user in choice.users.tolist()}
+        own = [choice.epochs for choice in choices if isinstance(choice.epochs, dict)]
         return Choice(
             np.concatenate([choice.users for choice in choices]),
-            _by_user([(choice.scores, served) for choice, served in answers], np.nan),
+            np.select([s for s, _ in scored], [v for _, v in scored], np.nan) if scored else None,
             np.mean(weights, axis=0) if weights else None,
             max(choice.deadline_s or view.deadline_s for choice in choices),
-            _by_user([(choice.epochs, served) for choice, served in answers], view.epochs),
+            dict(ChainMap(*own, epochs)) if own else None,
         )
 
     def learn(self, feedback: Feedback) -> None:
@@ -102,10 +106,3 @@ def make_selector(
     if platforms > 1:
         return PlatformSelector(settings, samples, seed, truth, platforms)
     return Selector(settings, samples, seed, truth)
-
-
-def _by_user(answers: list[tuple[Any, np.ndarray]], otherwise: float) -> np.ndarray | None:
-    """Each user's value from its own platform's answer."""
-    given = [(served, values) for values, served in answers if values is not None]
-    masks, values = [served for served, _ in given], [own for _, own in given]
-    return np.select(masks, values, otherwise) if given else None
