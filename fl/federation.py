@@ -26,7 +26,8 @@ MAX_KEPT = 500_000_000
 class Federation(ExitStack):
     """The data, the model, the parts and the workers, checked before anything is run.
 
-    Without a data set nothing is trained, and only the data's `shape` is used. Leaving the context stops the workers.
+    Without a data set nothing is trained, and only the data's `shape` is used. Leaving the
+    context stops the workers.
     """
 
     def __init__(

@@ -46,7 +46,9 @@ class Reliable(Policy):
         settings = self.settings
         places = min(max(math.ceil(settings.share * view.count), settings.min_clients), view.count)
         worth, latency_s = self.worth(view), self.latency_s(view)
-        queue = view.ranked(np.where(latency_s <= view.deadline_s, worth, np.nan))
+        # An adaptive deadline follows the cohort. Following it back would shrink both without end.
+        longest_s = max(view.deadline_s, view.first_deadline_s or 0)
+        queue = view.ranked(np.where(latency_s <= longest_s, worth, np.nan))
         if not queue.size:
             return Choice(view.best(-latency_s)[:places], worth)
         budgets_s = np.quantile(latency_s[queue], _BUDGETS, method="higher")

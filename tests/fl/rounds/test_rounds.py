@@ -5,7 +5,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from tests.fl.toys import ROUGH, about, engine, length_s, outcomes, weight
+from tests.fl.toys import CLEAN, ROUGH, about, engine, length_s, outcomes, weight
 
 
 def fedbuff(participation, buffer, **more):
@@ -75,6 +75,27 @@ def test_fedbuff_fills_a_place_as_soon_as_it_falls_free():
     assert record.selected.tolist() == [0, 1, 2, 3]
     assert outcomes(record) == [(0, "delivered"), (3, "delivered")]
     assert length_s(record) == about(0.7)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [fedbuff(0.25, 2), {"selection.policy": "tests.fl.rounds.test_rounds:Probing"}],
+    ids=["reserves", "after a probe"],
+)
+def test_no_work_is_sent_to_a_user_who_has_left_since_it_was_named(values):
+    churn = CLEAN | {"availability.mean_offline_s": 0.5, "availability.mean_online_s": 0.5}
+    haps = engine([100, 300] * 10, values, network=churn)
+    attempts = [c.attempt for _ in range(12) for c in haps.play_round().contributions]
+    assert sum(a.outcome == "unavailable" for a in attempts) > 5
+    assert all(a.end_s > a.start_s for a in attempts if a.outcome == "unavailable")
+
+
+class Probing:
+    def candidates(self, view):
+        return view.users
+
+    def select(self, view):
+        return view.users
 
 
 def test_fedbuff_ends_a_round_in_which_nobody_can_arrive():

@@ -19,6 +19,26 @@ def test_normalising_by_hand(how, expected):
     assert normalise(np.array([3]), how).tolist() == [0.5]
 
 
+@pytest.mark.parametrize("how", ["minmax", "rank"])
+@pytest.mark.parametrize("level", [0.0, -3.0, 480e3])
+def test_values_that_differ_by_rounding_score_equally(how, level):
+    noisy = np.array([(level + 0.1 * k) - 0.1 * k for k in range(9)]) + np.arange(9) * 1e-16
+    noisy[-1] = np.nextafter(noisy[-1], np.inf)
+    assert len(set(noisy)) > 1
+    assert normalise(noisy, how).tolist() == [0.5] * 9
+    scores = normalise(np.append(noisy, level + 1), how)
+    assert (len(set(scores[:9])), scores[9]) == (1, 1)
+    assert normalise(np.array([1, 1 + 1e-8]), how).tolist() == [0, 1]
+
+
+def test_a_flat_link_trace_gives_everyone_the_same_channel_score(tmp_path):
+    rows = "".join(f"{0.1 * k:.1f},1234567.1\n" for k in range(700))
+    (tmp_path / "flat.csv").write_text(f"time_s,uplink_bps\n{rows}")
+    flat = {"link.trace.path": str(tmp_path / "flat.csv"), "traffic.window_s": 2.0}
+    haps = engine([100] * 30, network=flat)
+    assert {score for _ in range(3) for score in haps.play_round().view.channel_score} == {0.5}
+
+
 def test_traffic_score_by_hand():
     # V is 1, 1/2, 1/4 and 0. B is 1/2, 0, 1, and 1 for the silent user.
     volume, burstiness = np.array([400, 200, 100, 0]), np.array([2, 1, 3, np.nan])

@@ -3,6 +3,7 @@ import pytest
 
 from fl.selection.reliable import Reliable, ReliableSettings
 from tests.fl.selection.views import feedback, report, view
+from tests.fl.toys import about, engine
 
 
 def policy(users, **settings):
@@ -69,3 +70,13 @@ def test_the_size_of_the_cohort(count, taken):
 
 def test_users_of_no_worth_are_still_selected():
     assert told([1.0] * 3).select(seen([1.0] * 3)).users.tolist() == [0, 1]
+
+
+def test_it_does_not_pull_an_adaptive_deadline_down():
+    # The users need 1.00, 1.01, ... 1.07 s, so the median is the fourth's.
+    values = {"selection.policy": "reliable", "round.deadline_quantile": 0.5}
+    values |= {"round.deadline_s": 1.1, "round.deadline_gain": 1.0}
+    haps = engine(list(range(800, 880, 10)), values)
+    records = [haps.step() for _ in range(6)]
+    assert [record.selected.size for record in records] == [8] * 6
+    assert min(record.view.deadline_s for record in records) == about(1.03)
