@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fl import Feedback, Policy, View
+from hapsfl import Feedback, Policy, View
 
 
 class Patient(Policy):
