@@ -10,12 +10,14 @@ from fl.aggregation.rules.mifa import Mifa
 from fl.aggregation.rules.robust import Median, TrimmedMean
 from fl.aggregation.rules.scaffold import Scaffold
 from fl.selection.policy import Choice, Feedback, Policy, Report, View
+from fl.training.local.client import Client
 
 if TYPE_CHECKING:
     from fl.selection.selector import Selector
 
 __all__ = [
     "Choice",
+    "Client",
     "FedNova",
     "Feedback",
     "Mean",

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from fl.aggregation.aggregator import bits_of
 from fl.aggregation.compression import Codec
 from fl.aggregation.hierarchy import Servers, make_servers
 from fl.data.catalog import Shape
@@ -17,6 +16,7 @@ from fl.rounds.learning import Learning, NoLearning, split_held_out
 from fl.rounds.network import Network
 from fl.rounds.settings import FederationSettings
 from fl.training import models
+from fl.training.records import bits_of
 from netsim.errors import InputError
 
 #: The numbers that one part may keep, over all users.

@@ -105,8 +105,3 @@ class _Stream:
         except Exception as error:
             self._failure = error
             raise
-
-
-def bits_of(arrays: Mapping[str, np.ndarray]) -> int:
-    """Their length on the air."""
-    return sum(8 * array.nbytes for array in arrays.values())

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fl.aggregation.aggregator import bits_of
 from fl.aggregation.compression import Codec
 from fl.aggregation.hierarchy import Servers
 from fl.aggregation.records import Model, Update
@@ -15,7 +14,7 @@ from fl.rounds.network import receiver, sender
 from fl.rounds.records import Contribution, Scores
 from fl.rounds.schedule import RoundSettings
 from fl.selection.attributes import loss_reduction
-from fl.training.records import Job
+from fl.training.records import Job, bits_of
 from netsim.parts.state import Stateful
 from netsim.randomness import stream
 from netsim.records import Attempt, Outcome

@@ -5,14 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from fl.aggregation.aggregator import bits_of
 from fl.aggregation.compression import Codec
 from fl.aggregation.hierarchy import make_servers
 from fl.data.partition import Partition
 from fl.rounds.engine import Engine
 from fl.rounds.learning import Learning
 from fl.rounds.settings import FederationSettings
-from fl.training.records import Evaluation, Layout, Update
+from fl.training.records import Evaluation, Layout, Update, bits_of
 from netsim import Network
 from scenarios.config import keys
 from tests.worlds import STEADY, world
