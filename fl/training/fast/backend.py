@@ -17,8 +17,6 @@ from fl.training.settings import TrainingSettings
 
 NETWORKS: dict[str, type[Network]] = {"cnn": Cnn, "lenet5": LeNet5, "linear": LinearModel}
 
-INFERENCE_BATCH = 32
-
 #: Batch sizes whose buffers are kept at a time.
 KEPT_NETWORKS = 4
 
@@ -54,8 +52,8 @@ class HandWritten:
 
     def predict(self, weights: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         self._weights[:] = weights[self._order]
-        images = inputs.shape[self._kind.IMAGE_AXIS]
-        batches = np.split(np.arange(images), range(INFERENCE_BATCH, images, INFERENCE_BATCH))
+        images, size = inputs.shape[self._kind.IMAGE_AXIS], self._kind.INFERENCE_BATCH
+        batches = np.split(np.arange(images), range(size, images, size))
         with self._tuned():
             return np.concatenate([self._network(len(b)).forward(inputs, b) for b in batches])
 

@@ -10,6 +10,7 @@ from fl.training.fast.network import Network, Parameter, buffer
 
 class LinearModel(Network):
     IMAGE_AXIS = 0
+    INFERENCE_BATCH = 256
 
     def __init__(self, named: dict[str, Parameter], shape: Shape, images: int) -> None:
         self.input = buffer(images, math.prod(shape.features))

@@ -40,6 +40,7 @@ class Network(ABC):
     """A model for one batch size. The output of its last layer is (image, class)."""
 
     IMAGE_AXIS: ClassVar[int]
+    INFERENCE_BATCH: ClassVar[int] = 32
     input: np.ndarray
     layers: Sequence[Layer]
 
