@@ -114,7 +114,7 @@ class Observation:
     channel_quality: np.ndarray
     """What channels are ranked by: `snr_db`, or `uplink_bps` where a trace replaces the link."""
     uplink_bps: np.ndarray
-    """The link's rate less its packet loss, averaged over the last second."""
+    """The link's rate less its packet loss, averaged over the last second, with no competition."""
     downlink_bps: np.ndarray
     upload_seats: float
     """How many clients can upload at once at their full rate; infinite unless they share a band."""

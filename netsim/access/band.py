@@ -1,33 +1,46 @@
-"""The uplink spectrum that uploading clients share."""
+"""Processor sharing of one band, with no scheduler and no interference.
 
+Every sender has the same share, so one clock serves them all: virtual time, the integral of that
+share. A sender sleeps until the soonest virtual time at which it could be done, and then works out
+how far it really got. So one who comes or goes wakes nobody, and the times are still exact.
+"""
+
+import heapq
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 
+import numpy as np
 import simpy
 
-from netsim.world.link import LinkSettings
+from netsim.access.lane import Airtime, Departures, Settle
+from netsim.access.usage import Usage
+from netsim.radio.budget import decibels
+from netsim.world.world import World
+
+_SLOTS_PER_STRETCH = 256
+#: A stalled link still moves this fast, which keeps the time of every bit finite.
+_STALLED_BPS = 1e-9
 
 
 class Band:
-    """Processor sharing, up to a client's own bandwidth.
+    """Equal shares, up to a client's own bandwidth.
 
     A client keeps its power per hertz, so its rate scales with its share and its SNR stays.
     """
 
-    def __init__(self, env: simpy.Environment, settings: LinkSettings) -> None:
-        self._env, self._senders = env, 0
-        self._seats = settings.seats
-        self._changed = env.event()
-
-    @property
-    def share(self) -> float:
+    def __init__(self, env: simpy.Environment, world: World, usage: Usage | None = None) -> None:
+        self._env, self._link, self._usage = env, world.settings.link, usage
+        self._senders = 0
+        self.share = 1.0
         """The part of its own bandwidth that each sender has now."""
-        return min(1.0, self._seats / max(self._senders, 1))
-
-    def or_change(self, event: simpy.Event) -> simpy.Event:
-        """`event`, cut short by any change of the share."""
-        return event if math.isinf(self._seats) else event | self._changed
+        self._changes = np.array([[env.now], [0.0], [1.0]])  # Time, virtual time and new share.
+        self._changed = 1
+        self._last = (env.now, 0.0)
+        self._sleepers: list[tuple[float, int, simpy.Event]] = []
+        self._order = itertools.count()
+        self._alarm: simpy.Event | None = None
 
     @contextmanager
     def occupied(self) -> Iterator[None]:
@@ -37,9 +50,187 @@ class Band:
         finally:
             self._count(-1)
 
+    def was_crowded(self, since_s: float) -> bool:
+        """Whether the share has been below 1 at any moment from `since_s` on."""
+        return self.share < 1 or (self._changed > 1 and self._last[0] > since_s)
+
+    @property
+    def virtual_now_s(self) -> float:
+        return self._last[1] + (self._env.now - self._last[0]) * self.share
+
+    def virtual_s(self, times_s: np.ndarray) -> np.ndarray:
+        """The virtual time of moments that have passed."""
+        time_s, virtual_s, share = self._change_before(0, times_s)
+        return virtual_s + (times_s - time_s) * share
+
+    def moments_of(self, virtual_times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The real time and the share at virtual times that have passed."""
+        time_s, virtual_s, share = self._change_before(1, virtual_times_s)
+        return time_s + (virtual_times_s - virtual_s) / share, share
+
+    def reaches(self, virtual_s: float) -> simpy.Event:
+        """The event of virtual time getting there."""
+        event = self._env.event()
+        heapq.heappush(self._sleepers, (virtual_s, next(self._order), event))
+        if self._sleepers[0][2] is event:
+            self._set_alarm()
+        return event
+
+    def _change_before(self, row: int, values: np.ndarray) -> np.ndarray:
+        return self._changes[:, self._changes[row, 1 : self._changed].searchsorted(values)]
+
     def _count(self, change: int) -> None:
-        before = self.share
         self._senders += change
-        if self.share != before:
-            self._changed.succeed()
-            self._changed = self._env.event()
+        share = min(1.0, self._link.seats / max(self._senders, 1))
+        if self._usage:
+            used_hz = self._senders * share * self._link.bandwidth_hz
+            self._usage.note(self._env.now, self._senders, used_hz, 0.0)
+        if share == self.share:
+            return
+        self._last, self.share = (self._env.now, self.virtual_now_s), share
+        if self._changed == self._changes.shape[1]:
+            self._changes = np.tile(self._changes, 2)
+        self._changes[:, self._changed] = *self._last, share
+        self._changed += 1
+        self._set_alarm()
+
+    def _set_alarm(self) -> None:
+        if self._sleepers:
+            delay_s = (self._sleepers[0][0] - self.virtual_now_s) / self.share
+            self._alarm = self._env.timeout(max(delay_s, 0))
+            self._alarm.callbacks.append(self._wake_first)
+
+    def _wake_first(self, alarm: simpy.Event) -> None:
+        if alarm is self._alarm:
+            heapq.heappop(self._sleepers)[2].succeed()
+            self._set_alarm()
+
+
+class _Stretch:
+    """What one user's link can carry over a run of slots, beside its background traffic."""
+
+    def __init__(self, world: World, user: int, first_slot: int) -> None:
+        self.end_slot = first_slot + _SLOTS_PER_STRETCH
+        slot_s = world.settings.link.slot_s
+        self.edges_s = np.arange(first_slot, self.end_slot + 1) * slot_s
+        self.middles_s = self.edges_s[:-1] + slot_s / 2
+        self.state = world.link.state(user, self.middles_s)
+        free_bps = world.link.rate_bps(self.state) * (1 - world.traffic.load(user, self.middles_s))
+        self.free_bps = np.maximum(free_bps, _STALLED_BPS)
+        self._bits = np.zeros(self.edges_s.size)
+        np.cumsum(self.free_bps * slot_s, out=self._bits[1:])
+        self.end_s, self.capacity_bits = float(self.edges_s[-1]), float(self._bits[-1])
+
+    def bits_by(self, time_s: float) -> float:
+        """What the stretch has carried by a time, at the full share."""
+        return float(np.interp(time_s, self.edges_s, self._bits))
+
+    def moments_of(self, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The slot and the time at which it has carried each amount."""
+        slot = self._bits[1:-1].searchsorted(bits)
+        return slot, self.edges_s[slot] + (bits - self._bits[slot]) / self.free_bps[slot]
+
+    def slot_of(self, time_s: float) -> int:
+        return int(self.edges_s[1:-1].searchsorted(time_s, side="right"))
+
+
+class BandLane:
+    """One sender on a `Band`. Its airtime is kept only if it is `measured`."""
+
+    def __init__(
+        self, env: simpy.Environment, world: World, band: Band, user: int, *, measured: bool
+    ) -> None:
+        self._env, self._world, self._band, self._user = env, world, band, user
+        self._measured, self._airtime = measured, Airtime()
+        self._stretch: _Stretch | None = None
+
+    def carry(self, to_go: np.ndarray, settle: Settle) -> Generator[simpy.Event, None, None]:
+        with self._band.occupied():
+            while to_go.size:
+                stretch, since_s = self._current_stretch(), self._env.now
+                try:
+                    done = yield from self._wait(stretch, to_go[-1])
+                except simpy.Interrupt:
+                    self._settle(stretch, since_s, to_go, False, settle)
+                    raise
+                to_go = self._settle(stretch, since_s, to_go, done, settle)
+                if not done:
+                    self._stretch = _Stretch(self._world, self._user, stretch.end_slot)
+
+    def airtime(self) -> Airtime:
+        return self._airtime
+
+    def close(self) -> None:
+        self._stretch = None
+
+    def _current_stretch(self) -> _Stretch:
+        if self._stretch is None or self._env.now > self._stretch.end_s:
+            slot = int(self._env.now / self._world.settings.link.slot_s)
+            self._stretch = _Stretch(self._world, self._user, slot)
+        return self._stretch
+
+    def _wait(self, stretch: _Stretch, bits: float) -> Generator[simpy.Event, None, bool]:
+        """Sleep until the bits have left or the stretch is over, and tell if they have left."""
+        env, band, since_s, left = self._env, self._band, self._env.now, bits
+        while True:
+            origin, virtual_s = stretch.bits_by(env.now), band.virtual_now_s
+            slot = stretch.slot_of(env.now)
+            # When it would be done with the full share, and if the present share were to last.
+            marks = origin + np.array([left, left / band.share])
+            (_, last), (soonest_s, _) = stretch.moments_of(marks)
+            fits = marks[0] <= stretch.capacity_bits
+            yield env.timeout(max((float(soonest_s) if fits else stretch.end_s) - env.now, 0))
+            if not fits or not band.was_crowded(since_s):
+                return fits
+
+            last = max(last, slot)
+            if (limit_s := float(stretch.edges_s[last + 1])) > env.now:
+                goal = band.reaches(virtual_s + left / stretch.free_bps[slot : last + 1].max())
+                yield goal | env.timeout(limit_s - env.now)
+                if goal.triggered and last == slot:  # The rate was constant, so that was exact.
+                    return True
+            left = bits - self._course(stretch, since_s)[2][-1]
+            if left <= 0 or env.now >= stretch.end_s:
+                return left <= 0
+
+    def _course(self, stretch: _Stretch, since_s: float) -> tuple[int, np.ndarray, np.ndarray]:
+        """The slot of `since_s`, and the virtual time and the bits at each slot's edge to now."""
+        first, last = stretch.slot_of(since_s), stretch.slot_of(self._env.now)
+        times_s = stretch.edges_s[first : last + 2].copy()
+        times_s[0], times_s[-1] = since_s, self._env.now
+        virtual_s, bits = self._band.virtual_s(times_s), np.zeros(times_s.size)
+        per_slot = (virtual_s[1:] - virtual_s[:-1]) * stretch.free_bps[first : last + 1]
+        per_slot.cumsum(out=bits[1:])
+        return first, virtual_s, bits
+
+    def _settle(
+        self, stretch: _Stretch, since_s: float, to_go: np.ndarray, done: bool, settle: Settle
+    ) -> np.ndarray:
+        """Report the packets that left since `since_s`, and give the bits until the others have."""
+        share: np.ndarray | float = 1.0
+        if self._band.was_crowded(since_s):
+            first, virtual_s, bits = self._course(stretch, since_s)
+            carried = bits[-1]
+            gone = to_go if done else to_go[to_go <= carried]
+            piece = bits[1:-1].searchsorted(gone)
+            slot = first + piece
+            ends_s = virtual_s[piece] + (gone - bits[piece]) / stretch.free_bps[slot]
+            time_s, share = self._band.moments_of(ends_s)
+        else:
+            origin, reached = stretch.bits_by(since_s), stretch.bits_by(self._env.now)
+            marks, carried = origin + to_go, reached - origin
+            slot, time_s = stretch.moments_of(marks if done else marks[marks <= reached])
+        if slot.size:
+            settle(Departures(time_s, stretch.state[..., slot], share))
+        if self._measured:
+            self._measure(stretch, since_s)
+        return to_go[slot.size :] - carried
+
+    def _measure(self, stretch: _Stretch, since_s: float) -> None:
+        times_s = stretch.edges_s.clip(since_s, self._env.now)
+        on_air = stretch.free_bps > _STALLED_BPS
+        spans_s = np.diff(times_s) * on_air
+        snr_db = decibels(self._world.channel.snr(self._user, stretch.middles_s))
+        self._airtime.seconds += math.fsum(spans_s)
+        self._airtime.share_s += math.fsum(np.diff(self._band.virtual_s(times_s)) * on_air)
+        self._airtime.sinr_db_s += math.fsum(spans_s * snr_db)

@@ -2,42 +2,37 @@
 
 import math
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import simpy
 
-from netsim.access.band import Band
+from netsim.clock.download import download
+from netsim.clock.stage import Stage
 from netsim.clock.upload import Upload
 from netsim.randomness import stream
-from netsim.records import Attempt, Outcome, Packets, Task
+from netsim.records import Attempt, Outcome, Task
 from netsim.world.devices import FORWARD_SHARE
-from netsim.world.world import World
 
-
-@dataclass(frozen=True)
-class Stage:
-    """What the clients of one simulation have in common."""
-
-    env: simpy.Environment
-    world: World
-    band: Band
-    charge_j: np.ndarray
-    """The energy that each user has left. Clients draw on it."""
-    on_attempt: Callable[[Attempt], None]
-    on_packets: Callable[[Packets], None] | None = None
+#: A battery that could not feed the full power for this long is flat.
+_LAST_GASP_S = 1e-4
 
 
 class Client:
-    """A user at work on a task. The deadline, going offline or a flat battery interrupts it."""
+    """A user at work on a task.
+
+    The deadline interrupts it, and so do going offline, leaving the coverage and a flat battery.
+    """
 
     def __init__(self, stage: Stage, task: Task, user: int, samples: int) -> None:
         self._stage, self._env, self._world = stage, stage.env, stage.world
         self._task, self._user = task, user
         self._start_s = self._phase_start_s = stage.env.now
         self._rain_db = self._rain_now_db()
+        self._first_cell = self._cell_now() if stage.tells_beam else -1
         self._phase = ""
         self._spent_s: dict[str, float] = {}
+        self._spent_j: dict[str, float] = {}
         self._watts = {
             "download": self._world.devices.receive_w,
             "compute": float(self._world.devices.compute_w[user]),
@@ -49,8 +44,10 @@ class Client:
         slowdown = self._world.devices.draw_slowdown(rng)
         self._epoch_s = work * slowdown * float(self._world.devices.sample_s[user])
         self._epochs = 0
-        self._upload = Upload(stage.env, stage.world, stage.band, user, rng, stage.on_packets)
+        self._lane = stage.lane(user, self._start_s + task.deadline_s)
+        self._upload = Upload(stage, self._lane, user, rng)
         self._process = stage.env.process(self._live())
+        stage.enter(user, self)
 
     def stop(self, outcome: Outcome) -> None:
         """Interrupt the client, if it is still at work."""
@@ -59,7 +56,8 @@ class Client:
 
     def _live(self) -> Generator[simpy.Event, None, None]:
         self._after(self._task.deadline_s, lambda: self.stop(Outcome(f"deadline_{self._phase}")))
-        self._watch_presence(self._env.now)
+        self._watch(self._world.availability.online_until, Outcome.UNAVAILABLE, self._env.now)
+        self._watch(self._world.channel.covered_until, Outcome.OUT_OF_COVERAGE, self._env.now)
         try:
             outcome = yield from self._work()
         except simpy.Interrupt as interrupt:
@@ -68,7 +66,8 @@ class Client:
 
     def _work(self) -> Generator[simpy.Event, None, Outcome]:
         self._begin("download")
-        yield self._env.timeout(self._download_s())
+        if not (yield from download(self._stage, self._user, self._task)):
+            return Outcome.DOWNLOAD_LOST
 
         self._begin("compute")
         self._epochs = self._planned_epochs()
@@ -77,22 +76,20 @@ class Client:
         self._begin("upload")
         return (yield from self._upload.send(self._task.upload_bits))
 
-    def _download_s(self) -> float:
-        rate_bps = self._world.downlink_bps(np.array([self._user]), self._env.now)[0]
-        return float(self._task.download_bits / rate_bps + self._world.channel.delay_s[self._user])
-
     def _planned_epochs(self) -> int:
         """All of them, or with partial work as many as leave time to upload, and at least one."""
-        task, now_s = self._task, self._env.now
-        if task.upload_margin is None or not self._epoch_s:
+        task = self._task
+        if task.upload_margin is None or not self._epoch_s or task.deadline_s == math.inf:
             return task.epochs
-        free = self._stage.band.share * (
-            1 - self._world.traffic.load(self._user, np.array([now_s]))
-        )
-        rate_bps = (free * self._world.recent_uplink_bps(np.array([self._user]), now_s))[0]
-        upload_s = task.upload_margin * task.upload_bits / max(rate_bps, 1e-9)
-        spare_s = self._start_s + task.deadline_s - now_s - upload_s
+        upload_s = task.upload_margin * task.upload_bits / max(self._expected_bps(), 1e-9)
+        spare_s = self._start_s + task.deadline_s - self._env.now - upload_s
         return max(1, min(task.epochs, math.floor(spare_s / self._epoch_s)))
+
+    def _expected_bps(self) -> float:
+        """The rate of the last second, less what its own traffic and the other clients take."""
+        world, user, now_s = self._world, self._user, self._env.now
+        free = self._stage.crowding(user) * (1 - world.traffic.load(user, np.array([now_s])))
+        return float((free * world.recent_uplink_bps(np.array([user]), now_s))[0])
 
     def _begin(self, phase: str) -> None:
         self._end_phase()
@@ -104,38 +101,54 @@ class Client:
     def _end_phase(self) -> None:
         if self._phase:
             self._spent_s[self._phase] = self._env.now - self._phase_start_s
-            left_j = self._stage.charge_j[self._user] - self._energy_j(self._phase)
-            self._stage.charge_j[self._user] = max(left_j, 0)
+            self._spent_j[self._phase] = spent_j = self._phase_j()
+            self._stage.charge_j[self._user] = max(self._stage.charge_j[self._user] - spent_j, 0)
+
+    def _phase_j(self) -> float:
+        """The energy of the present phase so far."""
+        watts, spent_s = self._watts[self._phase], self._env.now - self._phase_start_s
+        if self._phase == "upload" and self._stage.uplink.sets_power:
+            circuit_w = self._watts["download"]
+            return circuit_w * spent_s + (watts - circuit_w) * self._lane.airtime().power_s
+        return watts * spent_s
 
     def _run_flat(self, phase: str) -> None:
-        if self._phase == phase:
-            self.stop(Outcome.BATTERY)
+        """The battery would be flat by now at full power."""
+        if self._phase == phase and self._process.is_alive:
+            left_s = (self._stage.charge_j[self._user] - self._phase_j()) / self._watts[phase]
+            if left_s > _LAST_GASP_S:
+                self._after(float(left_s), lambda: self._run_flat(phase))
+            else:
+                self.stop(Outcome.BATTERY)
 
-    def _watch_presence(self, time_s: float) -> None:
+    def _watch(self, until: Callable[[int, float], float], outcome: Outcome, time_s: float) -> None:
+        """End with `outcome` when the spell that `until` tells of is over."""
         if not self._process.is_alive:
             return
-        until_s = self._world.availability.online_until(self._user, time_s)
+        until_s = until(self._user, time_s)
         if until_s <= time_s:
-            self._after(0, lambda: self.stop(Outcome.UNAVAILABLE))
+            self._after(0, lambda: self.stop(outcome))
         elif until_s < math.inf:
-            self._after(max(until_s - self._env.now, 0), lambda: self._watch_presence(until_s))
+            delay_s = max(until_s - self._env.now, 0)
+            self._after(delay_s, lambda: self._watch(until, outcome, until_s))
 
     def _after(self, delay_s: float, action: Callable[[], None]) -> None:
         self._env.timeout(delay_s).callbacks.append(lambda _: action())
 
-    def _energy_j(self, phase: str) -> float:
-        return self._watts[phase] * self._spent_s.get(phase, 0)
-
     def _rain_now_db(self) -> float:
         return float(self._world.channel.rain_db(self._user, np.array([self._env.now]))[0])
 
+    def _cell_now(self) -> int:
+        return int(self._world.channel.serving(self._user, np.array([self._env.now]))[0])
+
     def _finish(self, outcome: Outcome) -> None:
         self._end_phase()
+        self._lane.close()
         if outcome is Outcome.BATTERY:
             self._stage.charge_j[self._user] = 0  # Rounding may have left a trace.
         if self._phase == "compute" and self._epoch_s:
             self._epochs = int(self._spent_s["compute"] / self._epoch_s)
-        self._stage.on_attempt(
+        self._stage.leave(
             Attempt(
                 round=self._task.round,
                 user=self._user,
@@ -151,9 +164,36 @@ class Client:
                 packets_received=self._upload.packets_received,
                 packets_lost=self._upload.packets_lost,
                 bits_sent=self._upload.bits_sent,
-                compute_j=self._energy_j("compute"),
-                radio_j=self._energy_j("download") + self._energy_j("upload"),
+                compute_j=self._spent_j.get("compute", 0.0),
+                radio_j=self._spent_j["download"] + self._spent_j.get("upload", 0.0),
                 rain_db=max(self._rain_db, self._rain_now_db()),
                 erased=self._upload.erased,
+                **self._radio_fields(),
             )
         )
+
+    def _radio_fields(self) -> dict[str, Any]:
+        if not self._stage.tells_beam:
+            return {}
+        platform, beam = self._world.cells.locate(np.array([self._first_cell, self._cell_now()]))
+        airtime = self._lane.airtime()
+        seconds = airtime.seconds or math.nan
+        fields = {
+            "beam": int(beam[0]),
+            "sinr_db": airtime.sinr_db_s / seconds,
+            "bandwidth_hz": self._stage.uplink.own_hz * airtime.share_s / seconds,
+        }
+        if self._stage.tells_platform:
+            fields |= {"platform": int(platform[0]), "end_platform": int(platform[1])}
+        return fields
+
+
+class FirstReleaseClient(Client):
+    """Plans partial work as 0.1.0 did. The clients in its checkpoints must take the same course."""
+
+    def _expected_bps(self) -> float:
+        world, user, now_s = self._world, self._user, self._env.now
+        state = world.link.state(user, np.maximum(now_s - np.arange(8) / 8, 0))
+        kept = 1 - world.link.loss(state, world.settings.link.packet_bits)
+        free = self._stage.band.share * (1 - world.traffic.load(user, np.array([now_s])))
+        return float(free[0] * (world.link.rate_bps(state) * kept).mean())

@@ -1,9 +1,10 @@
 """The settings of what users compete for. `netsim.access` holds the mechanisms."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from netsim.parts import Named, Options
 from netsim.settings import Settings
 from netsim.world.cells import BeamSettings
 from netsim.world.link import LinkSettings
@@ -16,16 +17,16 @@ class AccessSettings(BeamSettings):
     """Uploads and background traffic in other beams of the same band disturb an upload."""
     platform_bands: Literal["shared", "separate"] = "shared"
     """Whether several platforms use one band, and so interfere, or each has its own."""
-    allocator: str | None = None
+    allocator: Annotated[str | None, Named("equal", "proportional_fair", "min_latency")] = None
     """`equal`, `proportional_fair`, `min_latency` or your own. Unset, it is processor sharing."""
-    options: dict[str, Any] = Field(default_factory=dict)
+    options: Options = Field(default_factory=dict)
     """Arguments for your own allocator."""
     target_power_dbm: float | None = Field(None, ge=-202, le=24)
     """P0 of fractional power control, for a block of 180 kHz. Unset, users send at full power."""
     compensation: float = Field(1.0, ge=0, le=1)
     """The part alpha of its path loss that power control makes up for."""
     interval_s: float = Field(0.02, ge=1e-4, le=1)
-    """The time between two allocations: a whole number of `link.slot_s`."""
+    """The time between two allocations of the band."""
 
     @model_validator(mode="after")
     def _check_reuse(self) -> Self:

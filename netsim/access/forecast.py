@@ -1,0 +1,68 @@
+"""What competition is expected to leave of each user's rate, from mean SNRs alone."""
+
+import numpy as np
+
+from netsim.access.uplink import Uplink
+from netsim.radio import nr
+from netsim.radio.budget import decibels
+from netsim.world.world import World
+
+_STEPS = 32
+#: A link that carries nothing is taken to carry this, which keeps expected times finite.
+_LEAST_BPS = 1e-6
+
+
+class Forecast:
+    """For some users at one moment, under even shares, whatever the allocator."""
+
+    def __init__(self, world: World, uplink: Uplink, users: np.ndarray, time_s: float) -> None:
+        self._world, self._uplink, self._users, self._time_s = world, uplink, users, time_s
+        now_s = np.full(users.size, time_s)
+        serving = world.channel.serving(users, now_s)
+        self._cells, self._covered = np.maximum(serving, 0), serving >= 0
+        self._snr = world.channel.slow_snr(users, now_s)
+        self._background_inr = uplink.background_inr(time_s)
+
+    def factor(self, sending: np.ndarray | float = 1.0) -> np.ndarray:
+        """Each user's rate as a sender, over its rate in a clean band of `link.bandwidth_hz`.
+
+        `sending` is the chance that each of the others is sending too.
+        """
+        uplink, users, cells, time_s = self._uplink, self._users, self._cells, self._time_s
+        sending = sending * self._covered
+        senders = 1 + np.bincount(cells, sending)[cells] - sending
+        inr = self._background_inr[cells]
+        hz = uplink.even_hz(senders, self._snr * uplink.own_hz / (1 + inr))
+        if uplink.interferes:
+            power = sending * uplink.power(users, hz, time_s)
+            caused = uplink.inr(users, cells, power[:, None], np.array([time_s]), fading=False)
+            inr = inr + caused[cells, 0]
+            hz = uplink.even_hz(senders, self._snr * uplink.own_hz / (1 + inr))
+        sinr = self._snr * uplink.scale(hz, uplink.power(users, hz, time_s), inr)
+        return hz / uplink.own_hz * self._efficiency(sinr) / self._efficiency(self._snr)
+
+    def cohort_bps(
+        self, chance: float, ready_s: np.ndarray, bits: float, clean_bps: np.ndarray
+    ) -> np.ndarray:
+        """Each user's mean rate over an upload that begins at `ready_s`.
+
+        Every other user is asked with the same `chance`. That mean cohort is played as a fluid.
+        """
+        clean_bps = np.maximum(clean_bps, _LEAST_BPS)
+        rate_bps = clean_bps * self.factor(chance)
+        last_s = np.quantile(ready_s, 0.95) + np.median(bits / rate_bps)
+        edges_s, step_s = np.linspace(ready_s.min(), last_s, _STEPS + 1, retstep=True)
+        left, spent_s = np.full(ready_s.size, bits), np.zeros(ready_s.size)
+        for end_s in edges_s[1:]:
+            room_s = (end_s - ready_s).clip(0, step_s)
+            sending = chance * np.minimum(room_s, left / rate_bps) / step_s
+            rate_bps = clean_bps * self.factor(sending)
+            span_s = np.minimum(room_s, left / rate_bps)
+            left, spent_s = np.maximum(left - span_s * rate_bps, 0), spent_s + span_s
+        return bits / (spent_s + left / rate_bps)
+
+    def _efficiency(self, sinr: np.ndarray) -> np.ndarray:
+        link = self._world.settings.link
+        if link.model == "nr":
+            return nr.EFFICIENCY[nr.choose_mcs(decibels(sinr) - link.margin_db)]
+        return np.log1p(sinr)

@@ -1,0 +1,74 @@
+import math
+
+import numpy as np
+import pytest
+
+from netsim import Network
+from netsim.access.broadcast import Broadcast, percentile_snr
+from tests.worlds import DELAY_S, STEADY, attempts, task, world
+
+BROADCAST = {"downlink.model": "broadcast", "traffic.window_s": 1.0}
+
+
+def test_the_percentile_user_is_a_user_and_no_interpolation():
+    snr = 10 ** (np.array([20, 0, 10, 5, 15]) / 10)
+    assert math.log2(1 + percentile_snr(snr, 20)) == pytest.approx(2.057, abs=5e-4)
+    assert [percentile_snr(snr, p) for p in (0, 19, 100)] == [1, 1, 100]
+
+
+@pytest.fixture
+def near_and_far(tmp_path):
+    """Three steady users at the nadir, and one whose path is 9.5 dB weaker."""
+    (tmp_path / "users.csv").write_text("x_m,y_m\n0,0\n0,0\n0,0\n56500,0\n")
+    return {**STEADY, **BROADCAST, "users.count": 4, "users.table": str(tmp_path / "users.csv")}
+
+
+@pytest.mark.parametrize(
+    ("percentile", "repairs", "near", "far"),
+    [(0.0, 0, ["far"], ["far"]), (25.0, 1, ["near"], ["near", "far"]), (25.0, 0, ["near"], None)],
+)
+def test_a_user_below_the_rate_needs_a_slower_repair(percentile, repairs, near, far, near_and_far):
+    values = {"downlink.percentile": percentile, "downlink.max_repairs": repairs}
+    in_world = world(near_and_far, values)
+    snr = 10 ** ((in_world.channel.mean_snr_db - 3) / 10)
+    seconds = dict(zip(["near", "far"], 1.2 / np.log2(1 + snr[2:]), strict=True))
+    first, *_, last = attempts(in_world, [0] * 4, download_bits=1_200_000)
+    assert first.download_s == pytest.approx(sum(seconds[who] for who in near) + DELAY_S)
+    if far:
+        assert last.download_s == pytest.approx(sum(seconds[who] for who in far), abs=1e-3)
+    else:
+        assert (last.outcome, last.epochs, last.bits_sent) == ("download_lost", 0, 0)
+
+
+def test_different_models_take_turns_on_the_downlink(near_and_far):
+    network = Network(world(near_and_far))
+    network.dispatch(task(round=0, download_bits=10**6), [0, 2], [0, 0])
+    network.dispatch(task(round=1, download_bits=10**6), [1], [0])
+    seconds = {attempt.user: attempt.download_s - DELAY_S for attempt in network.wait()}
+    assert (seconds[1], seconds[2]) == pytest.approx((2 * seconds[0], seconds[0]))
+
+
+@pytest.mark.parametrize(("repair", "mean_packets"), [("repeat", 263.804), ("coded", 120.604)])
+def test_independent_losses_cost_the_packets_of_the_closed_forms(repair, mean_packets, monkeypatch):
+    """100 packets for 80 receivers who each lose a tenth."""
+    rng, sent = np.random.default_rng(0), []
+
+    def hear(self, platform, users, edges_s, readings, efficiency):
+        sent.append(edges_s.size - 1)
+        return rng.random((users.size, sent[-1])) > 0.1, np.ones(users.size, bool)
+
+    monkeypatch.setattr(Broadcast, "_hear", hear)
+    values = {"downlink.repair": repair, "downlink.max_repairs": 99}
+    network = Network(world(STEADY, BROADCAST, values), metered=False)
+    for index in range(40):
+        work = task(round=index, download_bits=1_200_000, upload_bits=0)
+        network.dispatch(work, range(80), [0] * 80)
+        assert all(attempt.delivered for attempt in network.wait())
+    assert sum(sent) / 40 == pytest.approx(mean_packets, rel=0.012)
+
+
+def test_one_packet_is_lost_as_often_as_rayleigh_fading_is_below_the_margin():
+    fading = {"users.count": 2000, "channel.k_factor": 0.0, "downlink.max_repairs": 0}
+    ended = attempts(world(STEADY, BROADCAST, fading), [0] * 2000, download_bits=8, upload_bits=0)
+    lost = np.mean([attempt.outcome == "download_lost" for attempt in ended])
+    assert lost == pytest.approx(1 - math.exp(-(10**-0.3)), abs=0.03)
