@@ -14,12 +14,15 @@ if TYPE_CHECKING:
     from scenarios.config.loading import load
     from scenarios.config.schema import Scenario
     from scenarios.results.study import Study
+    from scenarios.runs.harness import Harness
     from scenarios.runs.run import Run
     from scenarios.runs.runner import run
     from scenarios.runs.simulation import Simulation
     from scenarios.studies.runner import run_study
 
 __all__ = [
+    "Data",
+    "Harness",
     "InputError",
     "Run",
     "RunError",
@@ -34,6 +37,7 @@ __all__ = [
 #: Each name is imported when it is first used, so that the command line starts at once.
 _HOMES = {
     "Data": "fl.data.given",
+    "Harness": "scenarios.runs.harness",
     "InputError": "netsim.errors",
     "RunError": "netsim.errors",
     "Run": "scenarios.runs.run",

@@ -50,15 +50,20 @@ def report(folder: Folder) -> None:
 
 @app.command("list")
 def list_presets() -> None:
-    """List the preset scenarios and studies, and the policies."""
-    from fl.selection.registry import POLICIES
+    """List the preset scenarios and studies, and the built-in parts."""
+    from netsim.parts import Named
     from scenarios.config.files import SCENARIO_PRESETS, STUDY_PRESETS, presets, read_toml
+    from scenarios.config.keys import fields
+    from scenarios.config.schema import Scenario
 
     for heading, folder in (("Scenarios", SCENARIO_PRESETS), ("Studies", STUDY_PRESETS)):
         print(heading)
         for name, path in presets(folder).items():
             print(f"  {name:<18} {read_toml(path)['description']}")
-    print(f"Policies\n  {', '.join(POLICIES)}")
+    print("Policies and other parts (each key also takes your own, as file.py:Class)")
+    for key, field in fields(Scenario).items():
+        for part in filter(lambda note: isinstance(note, Named), field.metadata):
+            print(f"  {key:<18} {', '.join(part.built_in)}")
 
 
 @app.command()

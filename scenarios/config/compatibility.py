@@ -21,8 +21,7 @@ def results_version(manifest: Mapping[str, Any]) -> int:
 
 def stored_scenario(path: Path, manifest: Mapping[str, Any]) -> Scenario:
     """A run's scenario file, with the keys that its version lacked set to what that version did."""
-    released = {k: v for k, v in RELEASED.items() if k in keys.fields(Scenario)}
-    lacked = released if results_version(manifest) == 1 else {}
+    lacked = RELEASED if results_version(manifest) == 1 else {}
     return keys.build(Scenario, lacked | read_values(path.resolve()))
 
 

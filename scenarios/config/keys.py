@@ -76,7 +76,7 @@ def flatten(
             flat |= {f"{LABELS_FROM}.{k}": "none" if v is None else v for k, v in inner.items()}
         elif table_name:
             flat[key] = value
-        elif key in known and (Named.marks(known[key]) or key in CODE_KEYS):
+        elif key in known and Named.marks(known[key]):
             flat[key] = _anchored_code(refer(value), base or Path())
         elif isinstance(value, Mapping) and (key not in known or key in _free_tables(schema)):
             flat |= flatten(schema, value, base, f"{key}.")
@@ -106,7 +106,7 @@ def nest(flat: Mapping[str, Any]) -> dict[str, Any]:
     """The tables that dotted keys stand for."""
     root: dict[str, Any] = {}
     for key, value in flat.items():
-        free = re.match(rf"({LABELS_FROM}|\w+\.options)\.", key)  # Its own keys may hold dots.
+        free = re.match(rf"({LABELS_FROM}|\w+\.\w*options)\.", key)  # Its own keys may hold dots.
         *tables, name = key.split(".", free[0].count(".") if free else -1)
         table = root
         for part in tables:

@@ -95,6 +95,8 @@ class Scenario(FederationSettings, WorldSettings, Labels):
                 'data.coupling = "latent" does not go with traffic.trace, '
                 "which has no latent parameters"
             )
+        self.check_platforms(self.platforms.count)
+        self.check_delivery(self.link.delivery)
         cohort = self.selection.cohort(self.users.count)
         if self.round.mode == "async" and self.round.buffer > cohort:
             raise ValueError(

@@ -10,7 +10,7 @@ import numpy as np
 from fl.data.partition import Partition
 from fl.rounds.records import Contribution, RoundRecord
 from fl.selection.attributes import ATTRIBUTES
-from netsim.records import Attempt, Bins, Packets
+from netsim.records import Attempt, Bins, Observation, Packets
 from netsim.world.world import World
 from scenarios.config.schema import ExportSettings
 from scenarios.results.tables import Columns, file_name
@@ -25,6 +25,7 @@ _VIEW_COLUMNS = (
     *(f"{name}_score" for name in ATTRIBUTES),
     "tie_break",
 )
+_MEASURED = [field.name for field in fields(Observation)]
 
 
 class Order(NamedTuple):
@@ -49,12 +50,10 @@ def table_names(settings: ExportSettings) -> list[str]:
     ]
 
 
-def user_rows(world: World, partition: Partition) -> Columns:
-    data = {
-        "dirichlet_alpha": partition.alpha,
-        "samples": partition.samples,
-        "js_divergence": partition.js_divergence(),
-    }
+def user_rows(
+    world: World, alpha: np.ndarray, samples: np.ndarray, js_divergence: np.ndarray
+) -> Columns:
+    data = {"dirichlet_alpha": alpha, "samples": samples, "js_divergence": js_divergence}
     return {**world.describe_users(), **data}
 
 
@@ -118,7 +117,7 @@ def selection_rows(record: RoundRecord) -> Columns:
         **{name: getattr(view, name) for name in _VIEW_COLUMNS},
         "score": math.nan if scores is None else scores,
         "selected": np.isin(users, record.selected),
-        **{name: values for name, [values] in _optional([view]).items()},
+        **{name: getattr(view, name) for name in _set_fields(view) if name in _MEASURED},
     }
 
 
@@ -136,7 +135,7 @@ def round_row(record: RoundRecord, samples: np.ndarray, js_divergence: np.ndarra
         "selected": record.selected.size,
         "received": len(received),
         "train_loss": _train_loss(received, samples),
-        **_gather([scores], "val_loss", "test_loss", "test_accuracy"),
+        **{name: getattr(scores, name) for name in ("val_loss", "test_loss", "test_accuracy")},
         "mean_js_divergence": _mean([js_divergence[c.attempt.user] for c in received]),
         "mean_staleness": _mean([_staleness(c.attempt, record) for c in received]),
         "bits_sent": sum(attempt.bits_sent for attempt in attempts),
@@ -145,8 +144,8 @@ def round_row(record: RoundRecord, samples: np.ndarray, js_divergence: np.ndarra
             f"weight_{name}": math.nan if weights is None else weights[index]
             for index, name in enumerate(ATTRIBUTES)
         },
-        **{name: value for name, value in _optional([scores]).items() if name != "class_accuracy"},
-        **_optional([record]),
+        **{name: getattr(scores, name) for name in _set_fields(scores) if name != "class_accuracy"},
+        **{name: getattr(record, name) for name in _set_fields(record)},
     }
 
 
@@ -154,10 +153,14 @@ def _gather(records: Sequence[Any], *names: str) -> dict[str, list[Any]]:
     return {name: [getattr(record, name) for record in records] for name in names}
 
 
+def _set_fields(record: Any) -> list[str]:
+    """Those that are None by default, and are set here since their mechanism is on."""
+    optional = [field.name for field in fields(record) if field.default is None]
+    return [name for name in optional if getattr(record, name) is not None]
+
+
 def _optional(records: Sequence[Any]) -> dict[str, list[Any]]:
-    """The fields that are None by default, and are set here since their mechanism is on."""
-    names = [field.name for r in records[:1] for field in fields(r) if field.default is None]
-    return _gather(records, *(name for name in names if getattr(records[0], name) is not None))
+    return _gather(records, *_set_fields(records[0])) if records else {}
 
 
 def _staleness(attempt: Attempt, record: RoundRecord) -> float:

@@ -94,9 +94,8 @@ def warn_if_outdated(folder: Path, manifest: dict[str, Any]) -> None:
         _log.warning("The run in %s began with %s; --force runs it anew", folder, _CORRECTED)
 
 
-def begin(folder: Path, prepared: Prepared, facts: dict[str, Any]) -> dict[str, Any]:
+def begin(folder: Path, scenario: Scenario, facts: dict[str, Any]) -> dict[str, Any]:
     """Clear away what hapsfl wrote here before, and give the new run's manifest."""
-    scenario = prepared.scenario
     files, earlier = _usual_files(scenario), (_run_manifest(folder) or {}).get("files", [])
     storage.refuse_to_overwrite(folder, files, earlier)
     for key, path in (input_files(scenario) | {"data.path": scenario.data.path}).items():
@@ -108,13 +107,12 @@ def begin(folder: Path, prepared: Prepared, facts: dict[str, Any]) -> dict[str, 
         "kind": "run",
         "name": scenario.name,
         "status": "starting",
-        **prepared.describe_data(),
-        "users_from_data": bool(prepared.shape.clients and not scenario.data.partition),
-        "inputs": prepared.inputs,
+        **dict.fromkeys(("dataset", "dataset_origin")),
+        "dataset_is_stand_in": False,
+        **facts,
         **_this_version(),
         "files": sorted({*files, *earlier}),
         "host": {"round_s": []},
-        **facts,
     }
     # The manifest owns the old files and the new before any is touched, so a crash strands none.
     storage.write_manifest(folder, manifest)

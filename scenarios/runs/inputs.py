@@ -50,7 +50,7 @@ def is_longer(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
 
 
 def _code(values: Mapping[str, Any]) -> dict[str, str]:
-    parts = [k for k, f in keys.fields(Scenario).items() if Named.marks(f) or k in keys.CODE_KEYS]
+    parts = [key for key, field in keys.fields(Scenario).items() if Named.marks(field)]
     named = (*parts, *(f"{keys.LABELS_FROM}.{key}" for key in parts))
     return {key: values[key] for key in named if is_reference(values.get(key, ""))}
 

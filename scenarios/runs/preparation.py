@@ -14,6 +14,7 @@ from fl.selection.registry import needs_losses
 from fl.selection.selector import traffic_score
 from netsim.clock.network import Network
 from netsim.errors import InputError
+from netsim.world.devices import CNN_CYCLES
 from netsim.world.world import World
 from scenarios.config.limits import check_size
 from scenarios.config.schema import Scenario
@@ -58,8 +59,11 @@ class Prepared:
             self.dataset,
             users=scenario.users.count,
             seed=scenario.seed,
+            platforms=scenario.platforms.count,
+            shape=self.shape,
             workers=workers,
             device=device,
+            progress=progress,
         )
         try:
             samples = int(np.median(federation.samples))
@@ -71,7 +75,9 @@ class Prepared:
 
     def world_for(self, federation: Federation) -> World:
         """The world, with devices that take as long as this model's operations need."""
-        return self.world
+        if self.scenario.devices.cycles_per_sample is not None:
+            return self.world
+        return self.world.with_cycles(CNN_CYCLES * federation.layout.relative_cost)
 
     def skew_ranking(self, network: Network) -> np.ndarray:
         """The score that `data.coupling` ties label skew to. `network` has just warmed up."""
@@ -135,8 +141,6 @@ def prepare(
     if dataset:
         inputs["data" if trains else "data.path"] = dataset.fingerprint
     shape = dataset.shape if dataset else shape_of(scenario.data)
-    if trains and scenario.training.target_accuracy and not shape.classes:
-        raise InputError("training.target_accuracy needs classes, and this data has none")
     return Prepared(scenario, world, labelling, dataset if trains else None, shape, inputs)
 
 

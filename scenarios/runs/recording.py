@@ -12,14 +12,14 @@ import safetensors.numpy
 from fl.data.partition import Partition
 from fl.rounds.records import RoundRecord
 from netsim.clock.network import Network
-from netsim.records import Task
+from netsim.records import Bins, Packets, Task
 from netsim.world.world import World
+from scenarios.config.schema import Scenario
 from scenarios.results import checkpoint, storage
 from scenarios.results.storage import CHECKPOINT, CONTINUATION
 from scenarios.results.tables import Columns, GrowingTable, file_name
 from scenarios.runs import export
 from scenarios.runs import folder as run_folder
-from scenarios.runs.preparation import Prepared
 
 
 class Recording:
@@ -29,9 +29,9 @@ class Recording:
     """
 
     def __init__(
-        self, folder: Path, prepared: Prepared, stored: dict[str, Any] | None, facts: dict[str, Any]
+        self, folder: Path, scenario: Scenario, stored: dict[str, Any] | None, facts: dict[str, Any]
     ) -> None:
-        self._folder, self._settings = folder, prepared.scenario.export
+        self._folder, self._settings = folder, scenario.export
         path = checkpoint.latest(folder) if stored else None
         self.saved = checkpoint.load(path) if path else {}
         lengths = self.saved.get("lengths", {})
@@ -40,18 +40,16 @@ class Recording:
             self._host_s = self.saved.get("host_s", stored["host"]["round_s"][:done])
             for name, length in lengths.items():
                 GrowingTable.require(folder / name, length)
-            self.manifest = run_folder.resume(
-                folder, stored | facts, prepared.scenario, lengths, done
-            )
+            self.manifest = run_folder.resume(folder, stored | facts, scenario, lengths, done)
         else:
             self._host_s = []
-            self.manifest = run_folder.begin(folder, prepared, facts)
+            self.manifest = run_folder.begin(folder, scenario, facts)
         self._tables = {
             name: GrowingTable(folder / name, lengths.get(name, 0))
             for name in sorted({*export.table_names(self._settings), *lengths})
         }
         self._orders: list[export.Order] = []
-        self._written_until_s = self.saved.get("until_s", 0.0)
+        self._written_until_s, self._started = self.saved.get("until_s", 0.0), time.perf_counter()
 
     def network(self, world: World) -> Network:
         """A network that writes its tables here."""
@@ -66,18 +64,15 @@ class Recording:
         return self._network
 
     def users(self, partition: Partition) -> None:
-        """Call it before the first round, also when continuing."""
-        self._partition, self._js_divergence = partition, partition.js_divergence()
+        """Call it before the first `round`, also when continuing."""
+        self._partition, self._data = partition, (partition.samples, partition.js_divergence())
         self._started = time.perf_counter()
         if not self.saved:
-            self.append("users", export.user_rows(self._world, partition))
+            self.append("users", export.user_rows(self._world, partition.alpha, *self._data))
 
     def round(self, record: RoundRecord) -> None:
-        self.append("rounds", self.round_row(record, self._partition.samples))
+        self.append("rounds", export.round_row(record, *self._data))
         self.details(record)
-
-    def round_row(self, record: RoundRecord, samples: np.ndarray) -> Columns:
-        return export.round_row(record, samples, self._js_divergence)
 
     def details(self, record: RoundRecord) -> None:
         """Add a round to all tables but rounds.csv."""
@@ -87,11 +82,14 @@ class Recording:
         self._orders.clear()
         if self._settings.selection:
             self.append("selection", export.selection_rows(record))
-        if getattr(record.scores, "class_accuracy", None) is not None:
+        if record.scores.class_accuracy is not None:
             if file_name("partition") not in self._tables:
                 self.append("partition", export.partition_rows(self._partition))
             self.append("classes", export.class_rows(record))
         self._network.flush()
+        for name, rows in self._world.tables(self._written_until_s, record.end_s).items():
+            if self._settings.positions or name != "positions":
+                self.append(name, rows)
         self._written_until_s = record.end_s
         started, self._started = self._started, time.perf_counter()
         self._host_s.append(round(self._started - started, 4))
@@ -149,10 +147,10 @@ class Recording:
         else:
             self._tables[file_name(table)].hold_place(columns)
 
-    def _bins(self, bins: Any) -> None:
+    def _bins(self, bins: Bins) -> None:
         self.append("traffic", export.traffic_rows(bins))
 
-    def _packets(self, packets: Any, kind: str) -> None:
+    def _packets(self, packets: Packets, kind: str) -> None:
         self.append("packets", export.packet_rows(packets, kind))
 
 

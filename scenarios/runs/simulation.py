@@ -179,12 +179,18 @@ class Simulation:
         world, recording = prepared.world_for(federation), None
         if self.folder:
             facts = {
+                **prepared.describe_data(),
+                "users_from_data": bool(
+                    prepared.shape.clients and not self.scenario.data.partition
+                ),
+                "inputs": prepared.inputs,
                 "model_parameters": federation.layout.size,
                 "download_bits": federation.download_bits,
                 "upload_bits": federation.upload_bits,
+                "loss": federation.loss_name,
                 "cycles_per_sample": world.settings.devices.cycles_per_sample,
             }
-            recording = self._recording = Recording(self.folder, prepared, stored, facts)
+            recording = self._recording = Recording(self.folder, self.scenario, stored, facts)
         self._network = recording.network(world) if recording else Network(world)
         if saved := recording and recording.saved:
             self._partition = Partition(**saved["partition"])
