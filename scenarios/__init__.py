@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from netsim.errors import InputError, RunError
     from scenarios.config.loading import load
     from scenarios.config.schema import Scenario
-    from scenarios.results.study import Study
     from scenarios.runs.harness import Harness
     from scenarios.runs.run import Run
     from scenarios.runs.runner import run
     from scenarios.runs.simulation import Simulation
     from scenarios.studies.runner import run_study
+    from scenarios.studies.study import Study
 
 __all__ = [
     "Data",
@@ -43,7 +43,7 @@ _HOMES = {
     "Run": "scenarios.runs.run",
     "Scenario": "scenarios.config.schema",
     "Simulation": "scenarios.runs.simulation",
-    "Study": "scenarios.results.study",
+    "Study": "scenarios.studies.study",
     "load": "scenarios.config.loading",
     "run": "scenarios.runs.runner",
     "run_study": "scenarios.studies.runner",

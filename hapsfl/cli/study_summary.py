@@ -8,17 +8,16 @@ import pandas as pd
 
 from hapsfl.cli.terminal import showing_progress
 from netsim.errors import RunError
-from scenarios.results.study import Study
+from scenarios.report.study.groups import Groups
+from scenarios.report.study.verdict import ranking
+from scenarios.report.words import METRICS, p_text
+from scenarios.results.comparing.names import describe, spelled
 from scenarios.studies.plan import Plan
 from scenarios.studies.runner import run_study
-from scenarios.studies.sweep import describe, spelled
+from scenarios.studies.study import Study
 
-#: The metrics that are printed: the heading of each, and the factor into its unit.
-_SHOWN = {
-    "final_accuracy": ("Final accuracy, %", 100),
-    "time_to_target_s": ("Simulated seconds to {target:.4g}% accuracy", 1),
-    "dropout_rate": ("Dropouts, %", 100),
-}
+#: The metrics that are printed after the objective, where they exist.
+_SHOWN = ("final_accuracy", "final_rmse", "time_to_target_s", "dropout_rate", "failed_probe_rate")
 
 
 def run_and_summarise(
@@ -42,8 +41,9 @@ def run_and_summarise(
     print(summary(study))
     if failed := study.manifest["failed"]:
         name, message = next(iter(failed.items()))
+        count = len(study.runs) + len(plan.trials)
         raise RunError(
-            f"{len(failed)} of {len(study.runs)} runs failed, and the same command tries them "
+            f"{len(failed)} of {count} runs failed, and the same command tries them "
             f"again. The first is {name}: {message}"
         )
 
@@ -60,29 +60,42 @@ def summary(study: Study) -> str:
     head += "\nMeans over seeds [95% interval]."
     if manifest["baseline"]:
         head += f" Differences are from {describe(manifest['baseline'])}, paired by seed."
-    blocks = [head]
-    for metric, (heading, factor) in _SHOWN.items():
+    groups, blocks = Groups(study), [head]
+    for metric in dict.fromkeys(filter(None, (study.objective, *_SHOWN))):
         rows = study.summary[study.summary.metric == metric]
         if rows.n.any():
-            title = heading.format(target=100 * manifest["target_accuracy"])
-            blocks.append(f"{title}\n{_table(rows, manifest['swept'], factor)}")
-    return "\n\n".join([*blocks, f"Files: {study.folder}"])
+            table = _table(rows, manifest["swept"] + groups.tuned, METRICS[metric].scale)
+            blocks.append(f"{groups.heading(metric)}\n{table}")
+    if (verdict := ranking(groups)).findings:
+        blocks.append("\n".join([verdict.title, *verdict.findings]))
+    return "\n\n".join(
+        [*blocks, *(f"Note: {note}" for note in study.notes), f"Files: {study.folder}"]
+    )
 
 
-def _table(rows: pd.DataFrame, swept: list[str], factor: float) -> str:
+def _table(rows: pd.DataFrame, keys: list[str], factor: float) -> str:
+    values = factor * rows.loc[:, "mean":"difference_ci_high"]
+    decimals = 1 if factor > 1 or values["mean"].abs().max() >= 10 else 3
+
     def intervals(*columns: str) -> list[str]:
-        return [_interval(*row) for row in rows[list(columns)].to_numpy(float) * factor]
+        return [_interval(*row, decimals) for row in values[list(columns)].to_numpy(float)]
 
-    cells: dict[str, Any] = {key: list(map(spelled, rows[key].tolist())) for key in swept}
+    cells: dict[str, Any] = {
+        key: ["-" if pd.isna(value) else spelled(value) for value in rows[key].tolist()]
+        for key in keys
+    }
     cells |= {"n": rows.n.tolist(), "mean": intervals("mean", "ci_low", "ci_high")}
     if rows.pairs.any():
         cells["difference"] = intervals("difference", "difference_ci_low", "difference_ci_high")
+    if rows.p_holm.notna().any():
+        cells["p (Holm)"] = ["-" if math.isnan(p) else p_text(p) for p in rows.p_holm]
     if rows.censored.any():
         cells["not reached (counted at full length)"] = rows.censored.tolist()
     return pd.DataFrame(cells).to_string(index=False)
 
 
-def _interval(mean: float, low: float, high: float) -> str:
+def _interval(mean: float, low: float, high: float, decimals: int) -> str:
     if math.isnan(mean):
         return "-"
-    return f"{mean:.1f}" if math.isnan(low) else f"{mean:.1f} [{low:.1f}, {high:.1f}]"
+    text = f"{mean:.{decimals}f}"
+    return text if math.isnan(low) else f"{text} [{low:.{decimals}f}, {high:.{decimals}f}]"

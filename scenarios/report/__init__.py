@@ -1,33 +1,47 @@
 """Reports: a page and its figures, drawn from the stored files of a run or a study."""
 
 from pathlib import Path
-from typing import Any
 
 from netsim.errors import InputError
 from scenarios.report import style
-from scenarios.report.publish import publish
+from scenarios.report.page import Page
+from scenarios.report.publish import REPORT, preview, publish
 from scenarios.report.run.contents import run_page
 from scenarios.report.study.contents import study_page
 from scenarios.results import storage
-from scenarios.results.run import Run
+from scenarios.results.run import StoredRun
 from scenarios.results.seals import require_intact
-from scenarios.results.study import Study
+from scenarios.results.study import StoredStudy
+
+_FINISHED = {("run", "complete"), ("study", "complete"), ("study", "failed")}
 
 
 def write_report(folder: str | Path) -> Path:
-    """Draw the report of a finished run or study again, and give the page's path."""
+    """Draw the report of a run or a study again, and give the page's path.
+
+    An unfinished one gets the page alone, so that it may still be running.
+    """
     folder = Path(folder)
-    if not (folder / storage.MANIFEST).is_file():
+    manifest = storage.read_manifest(folder)
+    if manifest is None:
         raise InputError(f"{folder} holds no run or study: it has no {storage.MANIFEST}")
+    is_study = manifest["kind"] == "study"
+    if not _is_finished(folder):
+        with style.look():
+            page = preview(
+                _study_page(StoredStudy(folder)) if is_study else _so_far(StoredRun(folder))
+            )
+        if not _is_finished(folder):  # It may have ended meanwhile.
+            storage.refuse_to_overwrite(folder, [REPORT], manifest["files"])
+            storage.write_atomically(folder / REPORT, page)
+            return folder / REPORT
     with storage.claimed(folder):
-        kind = (storage.read_manifest(folder) or {}).get("kind")
-        return write_study_report(folder) if kind == "study" else write_run_report(folder)
+        return write_study_report(folder) if is_study else write_run_report(folder)
 
 
 def write_run_report(folder: Path) -> Path:
     """The caller holds the folder's lock."""
-    run = Run(folder)
-    _require_finished(folder, run.manifest, "complete")
+    run = StoredRun(folder)
     require_intact(folder, run.manifest)
     with style.look():
         return publish(run_page(run), folder, run.manifest)
@@ -35,18 +49,25 @@ def write_run_report(folder: Path) -> Path:
 
 def write_study_report(folder: Path) -> Path:
     """The caller holds the folder's lock. Some of the study's runs may have failed."""
-    study = Study(folder)
-    _require_finished(folder, study.manifest, "complete", "failed")
-    require_intact(folder, study.manifest)
+    study = StoredStudy(folder)
+    with style.look():
+        return publish(_study_page(study), folder, study.manifest)
+
+
+def _is_finished(folder: Path) -> bool:
+    manifest = storage.read_manifest(folder) or {}
+    return (manifest.get("kind"), manifest.get("status")) in _FINISHED
+
+
+def _so_far(run: StoredRun) -> Page:
+    if not run.has("rounds"):
+        raise InputError(f"the run in {run.folder} has not finished its first round")
+    return run_page(run)
+
+
+def _study_page(study: StoredStudy) -> Page:
+    require_intact(study.folder, study.manifest)
+    study = study.so_far()
     for run in map(study.run, study.runs.run[study.runs.status == "complete"]):
         require_intact(run.folder, run.manifest)
-    with style.look():
-        return publish(study_page(study), folder, study.manifest)
-
-
-def _require_finished(folder: Path, manifest: dict[str, Any], *statuses: str) -> None:
-    if manifest["status"] not in statuses:
-        raise InputError(
-            f"the {manifest['kind']} in {folder} is not finished; "
-            "the command that began it continues it"
-        )
+    return study_page(study)

@@ -32,6 +32,8 @@ class Section:
     charts: list[Chart] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)
+    """Sentences that stand out, before all else in the section."""
 
 
 @dataclass(frozen=True)

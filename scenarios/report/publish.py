@@ -31,15 +31,34 @@ _TEMPLATES = jinja2.Environment(
 
 def publish(page: Page, folder: Path, manifest: dict[str, Any]) -> Path:
     """Write the figures and then the page, so that a folder with a page has its figures too."""
+    files = _figures(page)
+    _replace_files(folder, manifest, files | {REPORT: _html(page, files, has_files=True)})
+    return folder / REPORT
+
+
+def preview(page: Page) -> bytes:
+    """The page alone, with no files beside it."""
+    return _html(page, _figures(page), has_files=False)
+
+
+def fragment(page: Page) -> str:
+    """A page without figures, as part of a notebook."""
+    return _TEMPLATES.get_template("fragment.html").render(page=page)
+
+
+def _figures(page: Page) -> dict[str, bytes]:
     files = {}
     for chart in page.charts:
         style.stamp(chart.figure, page.stamps)
         for kind, data in _render(chart.figure).items():
             files[f"{FIGURES}/{chart.name}.{kind}"] = data
+    return files
+
+
+def _html(page: Page, files: dict[str, bytes], has_files: bool) -> bytes:
     images = {name: base64.b64encode(files[name]).decode() for name in files if ".png" in name}
-    files[REPORT] = _TEMPLATES.get_template("page.html").render(page=page, images=images).encode()
-    _replace_files(folder, manifest, files)
-    return folder / REPORT
+    template = _TEMPLATES.get_template("page.html")
+    return template.render(page=page, images=images, has_files=has_files).encode()
 
 
 def _render(figure: Figure) -> dict[str, bytes]:

@@ -1,23 +1,36 @@
 """The few numbers that sum a run up. NaN stands for one that does not exist."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from netsim.records import Outcome
-from scenarios.results.run import Run
+
+if TYPE_CHECKING:
+    from scenarios.results.run import StoredRun
 
 #: The outcomes that count as dropouts.
 CAUSES = tuple(o.value for o in Outcome if o not in (Outcome.DELIVERED, Outcome.RUN_ENDED))
+#: Those of them that the server did not choose.
+FAILURES = tuple(cause for cause in CAUSES if cause != Outcome.SURPLUS.value)
 LATENCY_PERCENTILES = (50, 90, 99)
 
+_REGRESSION = ("rmse", "mae", "r2")
+_ROUNDING_S = 1e-9
 
-def run_metrics(run: Run, target_accuracy: float | None = None) -> dict[str, float]:
-    """Times count from the start of round 0. Dropouts are shares of the tasks that ended."""
+
+def run_metrics(
+    run: "StoredRun", target_accuracy: float | None = None, target_loss: float | None = None
+) -> dict[str, float]:
+    """Times count from the start of round 0. Dropouts are shares of the tasks that ended.
+
+    A `target_loss` takes the place of the `target_accuracy`.
+    """
     rounds, users = run.rounds, run.table("users", ["js_divergence"])
     clients = run.table("clients", ["user", "outcome", "latency_s"], dtype={"outcome": "category"})
-    outcomes = clients.outcome[clients.outcome != Outcome.RUN_ENDED.value]
+    outcomes, probes = _ended(clients), _ended(run.table("probes", ["outcome"]))
     received = clients[clients.outcome == Outcome.DELIVERED.value]
     deliveries = np.bincount(received.user.to_numpy(int), minlength=len(users))
     latency_s = received.latency_s.astype(float)
@@ -26,12 +39,18 @@ def run_metrics(run: Run, target_accuracy: float | None = None) -> dict[str, flo
         "final_accuracy": last.test_accuracy,
         "final_val_loss": last.val_loss,
         "final_train_loss": last.train_loss,
-        **time_to_accuracy(rounds, target_accuracy),
+        "final_test_loss": last.test_loss,
+        **{f"final_{name}": last[f"test_{name}"] for name in _REGRESSION if f"test_{name}" in last},
+        **within_budget(rounds, run.scenario.training.time_budget_s),
+        **_worst_off(run),
+        **to_target(rounds, target_accuracy, target_loss),
         "rounds": len(rounds),
         "duration_s": last.end_s - rounds.start_s[0],
         "mean_round_s": (rounds.end_s - rounds.start_s).mean(),
         "dropout_rate": (outcomes != Outcome.DELIVERED.value).mean(),
+        "failure_rate": outcomes.isin(FAILURES).mean(),
         **{f"dropout_{cause}": (outcomes == cause).mean() for cause in CAUSES},
+        "failed_probe_rate": probes.isin(FAILURES).mean(),
         **{f"latency_p{p}_s": latency_s.quantile(p / 100) for p in LATENCY_PERCENTILES},
         "bits_sent": rounds.bits_sent.sum(),
         "energy_j": rounds.energy_j.sum(),
@@ -42,17 +61,60 @@ def run_metrics(run: Run, target_accuracy: float | None = None) -> dict[str, flo
     return {name: np.asarray(value).item() for name, value in metrics.items()}
 
 
-def time_to_accuracy(rounds: pd.DataFrame, target: float | None) -> dict[str, float]:
-    """Whether the target was reached and, if so, after how many rounds and simulated seconds."""
-    asked = target is not None and rounds.test_accuracy.notna().any()
-    hits = rounds[rounds.test_accuracy >= (target or math.inf)]
+def to_target(
+    rounds: pd.DataFrame, accuracy: float | None, loss: float | None = None
+) -> dict[str, float]:
+    """What it took to first reach the target, and to reach it for good.
+
+    It is sustained from the round after which it is never lost, if a later round confirms it.
+    """
+    scores, target = (-rounds.test_loss, -loss) if loss else (rounds.test_accuracy, accuracy)
+    is_asked = target is not None and scores.notna().any()
+    met = scores.dropna() >= (math.inf if target is None else target)
+    held = met[::-1].cummin()[::-1]
+    first, for_good = met.index[met][:1], held.index[held][:-1][:1]
+    spent = rounds[["energy_j", "bits_sent"]].cumsum()
     return {
-        "reached_target": int(len(hits) > 0) if asked else math.nan,
-        "rounds_to_target": hits["round"].min() + 1,
-        "time_to_target_s": hits.end_s.min() - rounds.start_s[0],
+        "reached_target": len(first) if is_asked else math.nan,
+        "rounds_to_target": rounds["round"][first].min() + 1,
+        "time_to_target_s": rounds.end_s[first].min() - rounds.start_s[0],
+        "sustained_target": len(for_good) if is_asked else math.nan,
+        "time_to_sustained_target_s": rounds.end_s[for_good].min() - rounds.start_s[0],
+        "energy_to_target_j": spent.energy_j[first].min(),
+        "bits_to_target": spent.bits_sent[first].min(),
     }
+
+
+def within_budget(rounds: pd.DataFrame, budget_s: float | None) -> dict[str, float]:
+    """The scores of the model in hand when the time was up, since the last round runs past it."""
+    if budget_s is None:
+        return {}
+    in_time = rounds[rounds.end_s - rounds.start_s[0] <= budget_s + _ROUNDING_S].tail(1)
+    return {
+        "budget_accuracy": in_time.test_accuracy.max(),
+        "budget_test_loss": in_time.test_loss.max(),
+    }
+
+
+def worst_tenth(values: pd.Series) -> float:
+    """The mean of the lowest tenth, which has at least one member."""
+    return values.nsmallest(math.ceil(values.count() / 10)).mean()
 
 
 def jain_fairness(counts: np.ndarray) -> float:
     """1 if all users count alike, and 1/K if one has it all."""
     return counts.sum() ** 2 / (counts.size * (counts**2).sum()) if counts.any() else math.nan
+
+
+def _ended(tasks: pd.DataFrame) -> pd.Series:
+    return tasks.outcome[tasks.outcome != Outcome.RUN_ENDED.value]
+
+
+def _worst_off(run: "StoredRun") -> dict[str, float]:
+    if not (run.has("classes") and run.has("partition")):
+        return {}
+    classes = run.classes
+    return {
+        "worst_class_accuracy": classes.accuracy[classes["round"] == classes["round"].max()].min(),
+        "worst_tenth_accuracy": worst_tenth(run.user_accuracy),
+    }

@@ -1,92 +1,116 @@
 """All that is read and checked before a study starts its first run."""
 
 import logging
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from fl.data.given import Data
 from netsim.errors import InputError
 from scenarios.config.idle_keys import warn_of_idle_keys
-from scenarios.config.keys import CODE_KEYS
+from scenarios.config.schema import Scenario
+from scenarios.results.comparing.objectives import lacking
+from scenarios.results.storage import CHECKPOINT, read_manifest
 from scenarios.runs import folder as run_folder
-from scenarios.runs.preparation import Prepared, Progress, prepare
-from scenarios.studies.folder import RUNS
-from scenarios.studies.job import Job
+from scenarios.runs.preparation import Prepared, prepare
+from scenarios.runs.progress import Progress
 from scenarios.studies.plan import Plan, PlannedRun
-from scenarios.studies.sweep import naming_group
+from scenarios.studies.plan.sweep import naming_group
+from scenarios.studies.work.job import Job
 
 _log = logging.getLogger(__name__)
 
 _WAYS_OUT = "move away the folders of the runs that used it, or start all afresh with --force"
 
 
-@dataclass(frozen=True)
-class Work:
-    jobs: list[Job]
-    """The runs that are not finished, in the plan's order."""
-    data: dict[str, Any]
-    """The manifest's account of the data really used."""
+class Checker:
+    """Reads each group's files and makes its model. Its seeds share both, so once is enough."""
+
+    def __init__(
+        self, plan: Plan, folder: Path, device: str, data: Data | None, progress: Progress
+    ) -> None:
+        self._data = data
+        self._plan, self._folder, self._device, self._progress = plan, folder, device, progress
+        self._datasets: dict[tuple[str, str], bool] = {}
+        self._outdated: dict[str, dict[str, str]] = {}
+        scenarios = [group.scenario for rivals in plan.sweep.candidates for group in rivals]
+        warn_of_idle_keys(scenarios)
+        target = plan.settings.target_accuracy
+        if stop := min(filter(None, (s.training.target_accuracy for s in scenarios)), default=0):
+            _warn_of_early_stop(stop, target)
+
+    def jobs(self, runs: list[PlannedRun], force: bool = False) -> dict[str, Job]:
+        """Those of the runs that are not finished, by name."""
+        groups: dict[int, list[PlannedRun]] = {}
+        for run in runs:
+            groups.setdefault(id(run.group), []).append(run)
+        jobs = {}
+        for done, seeds in enumerate(groups.values()):
+            self._progress("Checking", done, len(groups))
+            group = seeds[0].group
+            with naming_group(group.labels | group.tuned):
+                prepared = self._prepare(seeds[0].scenario)
+            if left := [job for run in seeds if (job := self._job(run, prepared, force))]:
+                with naming_group(group.labels | group.tuned):
+                    prepared.federation(device=self._device).close()
+            jobs |= {job.scenario.name: job for job in left}
+        return jobs
+
+    def facts(self) -> dict[str, Any]:
+        """For the manifest: the data really used, and the finished runs that are to grow."""
+        return {
+            "dataset": ", ".join(name for name, _ in self._datasets) or None,
+            "dataset_origin": ", ".join(origin for _, origin in self._datasets) or None,
+            "dataset_is_stand_in": any(self._datasets.values()),
+            "outdated": self._outdated,
+        }
+
+    def _prepare(self, scenario: Scenario) -> Prepared:
+        if not self._plan.settings.allow_stand_in:
+            scenario = scenario.with_settled({"data.fallback": False})
+        try:
+            prepared = prepare(scenario, self._progress, data=self._data)
+        except InputError as error:
+            hint = " A study turns data.fallback off, unless it has allow_stand_in = true."
+            is_ours = "data.fallback" in str(error) and not self._plan.settings.allow_stand_in
+            raise InputError(f"{error}{hint * is_ours}") from None
+        if dataset := prepared.dataset:
+            used = dataset.name, dataset.origin
+            self._datasets[used] = self._datasets.get(used, False) or dataset.stand_in
+        if self._plan.trials:
+            self._require_objective(prepared)
+        return prepared
+
+    def _require_objective(self, prepared: Prepared) -> None:
+        settings = self._plan.settings
+        need = settings.objective and lacking(
+            settings.objective,
+            trains=prepared.scenario.training.enabled,
+            classes=bool(prepared.shape.classes),
+            budget=prepared.scenario.training.time_budget_s is not None,
+            target=settings.target_loss is not None,
+        )
+        if need:
+            raise InputError(f"[tune] seeks objective = {settings.objective}, which needs {need}")
+
+    def _job(self, run: PlannedRun, prepared: Prepared, force: bool) -> Job | None:
+        """A folder that holds another run, or this one on other inputs, is an error."""
+        folder = (self._folder / run.place).absolute()
+        manifest = None if force else run_folder.stored_run(folder, run.scenario)
+        if manifest is None or manifest["status"] == "failed":  # Its input may have been mended.
+            return Job(run.scenario, folder, prepared.inputs)
+        run_folder.require_same_inputs(folder, manifest, prepared, _WAYS_OUT)
+        is_simulated = manifest["status"] == "complete"
+        if not is_simulated and (stored := read_manifest(folder) or {})["status"] == "complete":
+            self._outdated[run.name] = stored["sha256"]
+        lacks_report = run.scenario.export.report and not (folder / run_folder.REPORT).exists()
+        if is_simulated and not lacks_report and not (folder / CHECKPOINT).exists():
+            return None
+        return Job(run.scenario, folder, prepared.inputs, is_simulated)
 
 
-def check(plan: Plan, folder: Path, device: str, force: bool, progress: Progress) -> Work:
-    """Read each group's files and make its model. Its seeds share both, so once is enough."""
-    jobs: dict[str, Job] = {}
-    datasets: dict[tuple[str, str], bool] = {}
-    groups = plan.sweep.groups
-    warn_of_idle_keys([group.scenario for group in groups])
-    for done, group in enumerate(groups):
-        progress("Checking", done, len(groups))
-        runs = plan.runs[done :: len(groups)]
-        with naming_group(group.labels):
-            prepared = _prepare(plan, runs[0], progress)
-        if prepared.dataset:
-            used = prepared.dataset.name, prepared.dataset.origin
-            datasets[used] = datasets.get(used, False) or prepared.dataset.stand_in
-        left = [run for run in runs if force or not _is_finished(run, folder, prepared)]
-        if left:
-            with naming_group(group.labels):
-                prepared.federation(device=device).close()
-        for run in left:
-            place = (folder / RUNS / run.name).absolute()
-            jobs[run.name] = Job(run.scenario, place, prepared.inputs)
-    data = {
-        "dataset": ", ".join(name for name, _ in datasets) or None,
-        "dataset_origin": ", ".join(origin for _, origin in datasets) or None,
-        "dataset_is_stand_in": any(datasets.values()),
-    }
-    return Work([jobs[run.name] for run in plan.runs if run.name in jobs], data)
-
-
-def _prepare(plan: Plan, run: PlannedRun, progress: Progress) -> Prepared:
-    scenario, values = run.scenario, run.scenario.values()
-    for key in CODE_KEYS:
-        if values[key].startswith("__main__:"):
-            raise InputError(
-                f"{key} = {values[key]} exists only in this process, and a study runs in others; "
-                "put it in a file, and name it as file.py:Name"
-            )
-    stop, target = scenario.training.target_accuracy, plan.settings.target_accuracy
-    if stop is not None and stop < target:
+def _warn_of_early_stop(stop: float, target: float) -> None:
+    if stop < target:
         _log.warning(
             "training.target_accuracy = %s stops runs short of the study's target_accuracy = %s",
             *(stop, target),
         )
-    if plan.settings.allow_stand_in or not scenario.data.fallback:
-        return prepare(scenario, progress)
-    try:
-        return prepare(scenario.with_values({"data.fallback": False}), progress)
-    except InputError as error:
-        hint = " A study turns data.fallback off, unless it has allow_stand_in = true."
-        raise InputError(f"{error}{hint if 'data.fallback' in str(error) else ''}") from None
-
-
-def _is_finished(run: PlannedRun, study_folder: Path, prepared: Prepared) -> bool:
-    """A folder that holds another run, or this one on other inputs, is an error."""
-    folder = study_folder / RUNS / run.name
-    manifest = run_folder.stored_run(folder, run.scenario)
-    if manifest is None or manifest["status"] == "failed":  # Its input may have been mended.
-        return False
-    run_folder.require_same_inputs(folder, manifest, prepared, _WAYS_OUT)
-    lacks_report = run.scenario.export.report and not (folder / run_folder.REPORT).exists()
-    is_tidy = not (folder / run_folder.CHECKPOINT).exists()
-    return manifest["status"] == "complete" and is_tidy and not lacks_report

@@ -1,8 +1,10 @@
 """What a run's page holds, and in which order."""
 
 import math
+from collections.abc import Callable
 
 from scenarios.report.page import (
+    Chart,
     Page,
     Section,
     Table,
@@ -16,15 +18,52 @@ from scenarios.report.run.footprint import footprint
 from scenarios.report.run.timeline import timeline
 from scenarios.report.words import METRICS, ORACLE, number, policy_label, spell_value
 from scenarios.results.metrics import run_metrics
-from scenarios.results.run import Run
+from scenarios.results.run import StoredRun
 
-_HEADLINES = ("rounds", "duration_s", "final_accuracy", "dropout_rate", "latency_p50_s")
+_HEADLINES = (
+    "rounds",
+    "duration_s",
+    "final_accuracy",
+    "final_rmse",
+    "dropout_rate",
+    "latency_p50_s",
+)
+
+#: The figures that can be asked for by name. Each gives None if the run has nothing to show.
+CHARTS: dict[str, Callable[[StoredRun], Chart | None]] = {
+    "accuracy": learning.accuracy,
+    "loss": learning.loss,
+    "timeline": timeline,
+    "latency": lambda run: costs.latency(run, reading.ended_tasks(run)),
+    "dropouts": lambda run: dropouts.dropouts(run, reading.ended_tasks(run)),
+    "staleness": lambda run: costs.staleness(run, reading.ended_tasks(run)),
+    "footprint": lambda run: footprint(run, reading.ended_tasks(run)),
+    "weights": learning.weights,
+    "line_of_sight": lambda run: dropouts.line_of_sight(run, reading.ended_tasks(run)),
+    "rain": lambda run: dropouts.rain(run, reading.ended_tasks(run)),
+    "energy": costs.energy,
+    "traces": lambda run: traffic.traces(run, reading.warm_up(run)),
+    "closed_form": lambda run: traffic.closed_form(run, reading.warm_up(run)),
+    "label_skew": lambda run: traffic.label_skew(run, reading.warm_up(run)),
+}
 
 
-def run_page(run: Run) -> Page:
+def stamps(run: StoredRun) -> list[str]:
+    """What must stay with any figure of the run."""
+    lines = stand_in_stamps(run.manifest) + [ORACLE] * (run.scenario.selection.policy == "oracle")
+    if not run.finished:
+        lines.append(f"UNFINISHED: {len(run.rounds)} of {run.scenario.training.rounds} rounds")
+    return lines
+
+
+def run_page(run: StoredRun) -> Page:
     scenario = run.scenario
     metrics = _spelled(run_metrics(run, scenario.training.target_accuracy))
-    oracle = [ORACLE] if scenario.selection.policy == "oracle" else []
+    warnings = stand_in_warnings(run.manifest)
+    if not run.finished:
+        warnings.append(
+            f"This run is not finished. The page shows its first {len(run.rounds)} rounds."
+        )
     return Page(
         title=scenario.name,
         description=scenario.description,
@@ -34,8 +73,8 @@ def run_page(run: Run) -> Page:
             "Data": data_used(run.manifest),
             **{METRICS[name].label: metrics[name] for name in _HEADLINES if name in metrics},
         },
-        warnings=stand_in_warnings(run.manifest) + [f"The policy {line}." for line in oracle],
-        stamps=stand_in_stamps(run.manifest) + oracle,
+        warnings=warnings + [f"The policy {ORACLE}."] * (ORACLE in stamps(run)),
+        stamps=stamps(run),
         sections=[_learning(run), _clients(run), _traffic(run), _numbers(run, metrics)],
     )
 
@@ -50,12 +89,12 @@ def _spelled(metrics: dict[str, float]) -> dict[str, str]:
     }
 
 
-def _learning(run: Run) -> Section:
+def _learning(run: StoredRun) -> Section:
     notes = [] if run.scenario.training.enabled else ["No model was trained."]
     return Section("Learning", drawn(learning.accuracy(run), learning.loss(run)), notes=notes)
 
 
-def _clients(run: Run) -> Section:
+def _clients(run: StoredRun) -> Section:
     tasks = reading.ended_tasks(run)
     notes = [] if tasks.delivered.any() else ["No update was delivered."]
     notes += ["No client dropped out."] if tasks.delivered.all() else []
@@ -75,7 +114,7 @@ def _clients(run: Run) -> Section:
     return Section("Clients", charts, notes=notes)
 
 
-def _traffic(run: Run) -> Section:
+def _traffic(run: StoredRun) -> Section:
     title, export = "Background traffic", run.scenario.export
     if not export.selection:
         return Section(title, notes=["These figures need export.selection = true."])
@@ -89,7 +128,7 @@ def _traffic(run: Run) -> Section:
     return Section(title, charts, notes=notes)
 
 
-def _numbers(run: Run, metrics: dict[str, str]) -> Section:
+def _numbers(run: StoredRun, metrics: dict[str, str]) -> Section:
     results = [[METRICS[name].label, text] for name, text in metrics.items()]
     settings = [[key, spell_value(value)] for key, value in run.scenario.values().items()]
     tables = [

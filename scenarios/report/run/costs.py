@@ -10,10 +10,10 @@ from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.blocks import Blocks
 from scenarios.report.run.reading import energy_spent, spread
-from scenarios.results.run import Run
+from scenarios.results.run import StoredRun
 
 
-def latency(run: Run, tasks: pd.DataFrame) -> Chart | None:
+def latency(run: StoredRun, tasks: pd.DataFrame) -> Chart | None:
     latency_s = tasks.latency_s[tasks.delivered]
     if latency_s.empty:
         return None
@@ -32,7 +32,7 @@ def latency(run: Run, tasks: pd.DataFrame) -> Chart | None:
     return Chart("latency", figure, caption)
 
 
-def staleness(run: Run, tasks: pd.DataFrame) -> Chart | None:
+def staleness(run: StoredRun, tasks: pd.DataFrame) -> Chart | None:
     ages = tasks.staleness.dropna().to_numpy(int)
     if run.scenario.round.mode != "async" or not ages.size:
         return None
@@ -45,7 +45,7 @@ def staleness(run: Run, tasks: pd.DataFrame) -> Chart | None:
     return Chart("staleness", figure, f"{caption} on average, and {ages.max()} at most.")
 
 
-def energy(run: Run) -> Chart | None:
+def energy(run: StoredRun) -> Chart | None:
     spent = energy_spent(run)
     if spent.empty:
         return None

@@ -11,10 +11,10 @@ from scenarios.report.run.blocks import Blocks
 from scenarios.report.run.footprint import map_of
 from scenarios.report.run.reading import spread, thinning_note
 from scenarios.report.words import CAUSE_NAMES
-from scenarios.results.run import Run
+from scenarios.results.run import StoredRun
 
 
-def dropouts(run: Run, tasks: pd.DataFrame) -> Chart | None:
+def dropouts(run: StoredRun, tasks: pd.DataFrame) -> Chart | None:
     if tasks.delivered.all():
         return None
     figure, (axes,) = style.panels()
@@ -30,7 +30,7 @@ def dropouts(run: Run, tasks: pd.DataFrame) -> Chart | None:
     return Chart("dropouts", figure, caption)
 
 
-def rain(run: Run, tasks: pd.DataFrame) -> Chart | None:
+def rain(run: StoredRun, tasks: pd.DataFrame) -> Chart | None:
     wet = tasks.rain_db > 0
     if not wet.any():
         return None
@@ -47,7 +47,7 @@ def rain(run: Run, tasks: pd.DataFrame) -> Chart | None:
     return Chart("rain", figure, caption + blocks.note)
 
 
-def line_of_sight(run: Run, tasks: pd.DataFrame) -> Chart | None:
+def line_of_sight(run: StoredRun, tasks: pd.DataFrame) -> Chart | None:
     if run.scenario.channel.model != "tr38811":
         return None
     users = run.table("users", ["x_m", "y_m", "line_of_sight"])

@@ -10,10 +10,10 @@ from matplotlib.collections import PathCollection
 from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.reading import spread, thinning_note
-from scenarios.results.run import Run
+from scenarios.results.run import StoredRun
 
 
-def footprint(run: Run, tasks: pd.DataFrame) -> Chart:
+def footprint(run: StoredRun, tasks: pd.DataFrame) -> Chart:
     users = run.table("users", ["x_m", "y_m"])
     users["tasks"] = np.bincount(tasks.user, minlength=len(users))
     users["delivered"] = np.bincount(tasks.user[tasks.delivered], minlength=len(users))

@@ -9,12 +9,13 @@ from fl.selection.attributes import ATTRIBUTES
 from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.blocks import Blocks
-from scenarios.results.run import Run
+from scenarios.report.words import loss_label
+from scenarios.results.run import StoredRun
 
 _ATTRIBUTE_FILLS = (style.GREEN, style.SKY, style.INDIGO, style.ORANGE)
 
 
-def accuracy(run: Run) -> Chart | None:
+def accuracy(run: StoredRun) -> Chart | None:
     if run.rounds.test_accuracy.isna().all():
         return None
     line = style.policy_line(run.scenario.selection.policy)
@@ -23,7 +24,7 @@ def accuracy(run: Run) -> Chart | None:
     return Chart("accuracy", figure, caption)
 
 
-def loss(run: Run) -> Chart | None:
+def loss(run: StoredRun) -> Chart | None:
     rounds, line = run.rounds, style.policy_line(run.scenario.selection.policy)
     if rounds.val_loss.isna().all():
         return None
@@ -31,7 +32,8 @@ def loss(run: Run) -> Chart | None:
         (rounds.val_loss, line | {"linestyle": "-", "label": "validation"}),
         (rounds.train_loss, line | {"linestyle": ":", "label": "training", "mfc": "white"}),
     ]
-    figure = _by_round_and_time(run, "Cross-entropy loss (nat)", lines)
+    name = style.printable(loss_label(run.manifest.get("loss")))
+    figure = _by_round_and_time(run, f"Loss ({name})", lines)
     style.legend(figure)
     caption = (
         "Validation loss is the global model's. Training loss is that of the received clients' "
@@ -41,7 +43,7 @@ def loss(run: Run) -> Chart | None:
 
 
 def _by_round_and_time(
-    run: Run, label: str, lines: list[tuple[pd.Series, dict[str, Any]]]
+    run: StoredRun, label: str, lines: list[tuple[pd.Series, dict[str, Any]]]
 ) -> Figure:
     rounds = run.rounds
     figure, (by_round, by_time) = style.panels(2, height=2.2, sharey=True)
@@ -52,12 +54,12 @@ def _by_round_and_time(
     by_round.set(xlabel="Rounds completed", ylabel=label)
     by_time.set(xlabel="Simulated time (s)")
     style.whole_ticks(by_round.xaxis)
-    for axes in figure.axes:
+    for axes in (by_round, by_time):
         axes.set_xlim(0, 1.03 * axes.dataLim.x1)
     return figure
 
 
-def weights(run: Run) -> Chart | None:
+def weights(run: StoredRun) -> Chart | None:
     rounds = run.rounds.dropna(subset="weight_traffic")
     if rounds.empty:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.records import Outcome
-from scenarios.results.run import Run
+from scenarios.results.run import StoredRun
 
 #: A figure shows at most this many points of a kind.
 MAX_POINTS = 2000
@@ -15,7 +15,7 @@ _MAX_BINS = 2400
 _CHUNK_ROWS = 100_000
 
 
-def ended_tasks(run: Run) -> pd.DataFrame:
+def ended_tasks(run: StoredRun) -> pd.DataFrame:
     """The rows of clients.csv that were delivered or dropped, as `run_metrics` counts them."""
     types = {"round": "int32", "user": "int32", "outcome": "category"}
     types |= dict.fromkeys(("latency_s", "staleness", "rain_db"), "float64")
@@ -24,25 +24,25 @@ def ended_tasks(run: Run) -> pd.DataFrame:
     return tasks[tasks.outcome != Outcome.RUN_ENDED.value]
 
 
-def tasks_begun_in(run: Run, round_index: int) -> pd.DataFrame:
+def tasks_begun_in(run: StoredRun, round_index: int) -> pd.DataFrame:
     columns = ["round", "outcome", "start_s", "end_s", "download_s", "compute_s", "upload_s"]
     with run.table("clients", columns, chunksize=_CHUNK_ROWS) as chunks:
         return pd.concat(chunk[chunk["round"] == round_index] for chunk in chunks)
 
 
-def energy_spent(run: Run) -> pd.DataFrame:
+def energy_spent(run: StoredRun) -> pd.DataFrame:
     """The joules of every task, probes and unfinished ones too."""
     types = {"round": "int32", "user": "int32", "compute_j": "float64", "radio_j": "float64"}
     return pd.concat(run.table(name, list(types), dtype=types) for name in ("clients", "probes"))
 
 
-def warm_up(run: Run) -> pd.DataFrame:
+def warm_up(run: StoredRun) -> pd.DataFrame:
     """What the HAPS had measured of each user when round 0 began."""
     columns = ["volume", "burstiness", "traffic_score"]
     return run.table("selection", columns, nrows=run.scenario.users.count)
 
 
-def warm_up_trace(run: Run, user: int) -> np.ndarray:
+def warm_up_trace(run: StoredRun, user: int) -> np.ndarray:
     """A user's received packets in each bin of the warm-up, or of its start if it is long."""
     users, bins = run.scenario.users.count, min(run.scenario.traffic.window_bins, _MAX_BINS)
     with (run.folder / "traffic.csv").open() as file:

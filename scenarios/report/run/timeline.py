@@ -9,14 +9,14 @@ from netsim.records import Outcome
 from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.reading import spread, tasks_begun_in, thinning_note
-from scenarios.results.run import Run
+from scenarios.results.run import StoredRun
 
 _MAX_ROWS = 100
 #: A deadline this many times later than the last task's end would squeeze the bars out of sight.
 _FAR = 3
 
 
-def timeline(run: Run) -> Chart | None:
+def timeline(run: StoredRun) -> Chart | None:
     """The middle one of the rounds that selected anyone."""
     busy = run.rounds[run.rounds.selected > 0]
     if busy.empty:

@@ -10,13 +10,13 @@ from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.reading import spread, thinning_note, warm_up_trace
 from scenarios.report.words import number
-from scenarios.results.run import Run
+from scenarios.results.run import StoredRun
 from scenarios.results.tables import as_text
 
 _DOTS: dict[str, Any] = {"s": 7, "color": style.BLUE, "alpha": 0.6, "linewidths": 0}
 
 
-def traces(run: Run, measured: pd.DataFrame) -> Chart | None:
+def traces(run: StoredRun, measured: pd.DataFrame) -> Chart | None:
     heard = measured.dropna(subset="burstiness")
     if heard.empty or not run.scenario.export.traffic:
         return None
@@ -36,7 +36,7 @@ def traces(run: Run, measured: pd.DataFrame) -> Chart | None:
     return Chart("traces", figure, caption)
 
 
-def _user_names(run: Run, users: list[int]) -> dict[int, str]:
+def _user_names(run: StoredRun, users: list[int]) -> dict[int, str]:
     if not run.scenario.traffic.trace:
         return {user: f"user {user}" for user in users}
     sources = run.table("users", ["source"]).source.fillna("")
@@ -49,7 +49,7 @@ def _clipped(source: str) -> str:
     return source if len(source) <= 18 else f"{source[:17]}\N{HORIZONTAL ELLIPSIS}"
 
 
-def closed_form(run: Run, measured: pd.DataFrame) -> Chart | None:
+def closed_form(run: StoredRun, measured: pd.DataFrame) -> Chart | None:
     expected = run.table("users", ["closed_form_volume", "closed_form_burstiness"])
     holds = expected.closed_form_volume > 0
     if not holds.any():
@@ -74,7 +74,7 @@ def _against(axes: Axes, expected: pd.Series, measured: pd.Series, quantity: str
     axes.set(xlabel=f"Closed-form {quantity}", ylabel=f"Measured {quantity}", xlim=0, ylim=0)
 
 
-def label_skew(run: Run, measured: pd.DataFrame) -> Chart:
+def label_skew(run: StoredRun, measured: pd.DataFrame) -> Chart:
     users = run.table("users", ["js_divergence"]).join(measured)
     users = users.round(9)  # Rounding errors would give ranks to users who are all alike.
     shown = users.iloc[spread(len(users))]

@@ -1,65 +1,94 @@
 """What a study's page holds, and in which order."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 from scenarios.report.page import (
+    Chart,
     Page,
     Section,
     Table,
     data_used,
     drawn,
-    stand_in_stamps,
     stand_in_warnings,
 )
-from scenarios.report.study import curves, rankings, sweeps, tables
+from scenarios.report.study import curves, rankings, sweeps, tables, verdict
 from scenarios.report.study.groups import Groups
 from scenarios.report.words import ORACLE, without_folders
-from scenarios.results.study import Study
+from scenarios.results.comparing.summary import WAITS
+from scenarios.results.study import StoredStudy
+
+_LEARNING: tuple[Callable[[Groups], Chart | None], ...] = (
+    *(curves.accuracy, curves.accuracy_by_time, curves.loss, curves.validation_loss),
+    *(rankings.final_accuracy, rankings.accuracy_difference),
+    *(rankings.time_to_accuracy, rankings.time_to_sustained_accuracy),
+    *(rankings.rounds_to_accuracy, rankings.energy_to_accuracy),
+    *(curves.accuracy_by_class, rankings.worst_tenth),
+)
+#: The figures that can be asked for by name.
+CHARTS = {
+    draw.__name__: draw for draw in (*_LEARNING, curves.validation_loss_by_time, rankings.dropouts)
+}
 
 
-def study_page(study: Study) -> Page:
-    manifest, groups = study.manifest, Groups(study)
-    oracle = [ORACLE] if "oracle" in groups.policies else []
+def study_page(study: StoredStudy) -> Page:
+    groups = Groups(study)
+    page = _overview(groups)
+    if not len(groups.complete):
+        return page
+    sections = [_learning(groups), _metrics(groups), _means(groups), _differences(groups)]
+    return replace(page, sections=page.sections + sections)
+
+
+def study_overview(study: StoredStudy) -> Page:
+    """The top of the page, which has no figures."""
+    return _overview(Groups(study))
+
+
+def _overview(groups: Groups) -> Page:
+    study, manifest = groups.study, groups.study.manifest
     warnings = stand_in_warnings(manifest)
-    sections = [_failures(study)]
+    if not study.finished:
+        warnings.append(
+            f"This study is not finished. Only its {len(groups.complete)} complete runs of "
+            f"{len(study.runs)} count here, so groups may differ in their seeds."
+        )
     if failed := len(manifest["failed"]):
-        warnings.append(f"{failed} of {len(study.runs)} runs failed, and count in no number here.")
-    if len(groups.complete):
-        sections += [_learning(groups), _metrics(groups), _means(groups), _differences(groups)]
+        runs = len(study.runs) + (
+            len(study.tuning) if "tuning.csv" in manifest.get("sha256", {}) else 0
+        )
+        warnings.append(f"{failed} of {runs} runs failed, and count in no number here.")
+    facts = {"Swept": ", ".join(groups.keys) or "nothing", "Seeds": f"{len(manifest['seeds']):,}"}
+    if groups.tuned:
+        facts["Tuned"] = (
+            f"{', '.join(groups.tuned)}, on {len(manifest['tuning_seeds'])} other seed(s)"
+        )
+    facts["Complete runs"] = f"{len(groups.complete):,} of {len(study.runs):,}"
     return Page(
         title=manifest["name"],
         description=manifest["description"],
-        facts={
-            "Swept": ", ".join(groups.keys) or "nothing",
-            "Seeds": f"{len(manifest['seeds']):,}",
-            "Complete runs": f"{len(groups.complete):,} of {len(study.runs):,}",
-            "Data": data_used(manifest),
-        },
-        warnings=warnings + [f"The policy {line}." for line in oracle],
-        stamps=stand_in_stamps(manifest) + oracle,
-        sections=sections,
+        facts=facts | {"Data": data_used(manifest)},
+        warnings=warnings + study.notes + [f"The policy {ORACLE}."] * (ORACLE in groups.stamps),
+        stamps=groups.stamps,
+        sections=[verdict.ranking(groups), _failures(study)],
     )
 
 
-def _failures(study: Study) -> Section:
+def _failures(study: StoredStudy) -> Section:
     rows = [[run, without_folders(error)] for run, error in study.manifest["failed"].items()]
     table = Table("The same command tries them again.", rows, ["Run", "Error"], text_columns=2)
     return Section("Failed runs", tables=[table] if rows else [])
 
 
 def _learning(groups: Groups) -> Section:
-    if not groups.has("final_accuracy"):
+    if not groups.has("final_val_loss"):
         return Section("Learning", notes=["No model was trained."])
-    charts = drawn(
-        curves.accuracy(groups),
-        curves.accuracy_by_time(groups),
-        curves.loss(groups),
-        curves.validation_loss(groups),
-        rankings.final_accuracy(groups),
-        rankings.accuracy_difference(groups),
-        rankings.time_to_accuracy(groups),
-        rankings.rounds_to_accuracy(groups),
-    )
-    notes = [] if groups.has("time_to_target_s") else [f"No run reached {groups.target}."]
-    return Section("Learning", charts, notes=notes)
+    charts = drawn(*(draw(groups) for draw in _LEARNING))
+    if not groups.has("final_accuracy"):
+        by_time = curves.validation_loss_by_time(groups)
+        charts[2:2] = drawn(by_time, rankings.by_group(groups, "final_rmse", "final_rmse"))
+    none_reached = groups.has("reached_target") and not groups.has("time_to_target_s")
+    return Section("Learning", charts, notes=[f"No run reached {groups.target}."] * none_reached)
 
 
 def _metrics(groups: Groups) -> Section:
@@ -72,7 +101,7 @@ def _means(groups: Groups) -> Section:
     manifest = groups.study.manifest
     notes = ["The mean over seeds ± half the width of its 95% interval. summary.csv has more."]
     if len(manifest["seeds"]) == 1:
-        notes = ["One seed gives no interval, and so no ranking. summary.csv has more metrics."]
+        notes = ["One seed gives no interval, and no test. summary.csv has more metrics."]
     if groups.has("time_to_target_s"):
         notes.append(
             f"The target is {groups.target}. A run that never reached it counts at its full "
@@ -88,9 +117,10 @@ def _differences(groups: Groups) -> Section:
     baseline = ", ".join(groups.describe(groups.study.manifest["baseline"]))
     notes = [
         f"Each run less the run with {baseline} and all else equal, the seed too. "
-        "The 95% intervals are not widened for there being many of them."
+        "* marks a difference that is significant after Holm's correction for the others in its "
+        "column. The 95% intervals are not corrected."
     ]
-    if groups.is_censored:
+    if any(map(groups.is_censored, WAITS)):
         notes.append(
             "† One side or both did not always reach the target and count at their full length, "
             "so the true difference is not known."

@@ -1,4 +1,4 @@
-"""Learning curves: the mean over seeds, in the band of its 95% interval."""
+"""Learning curves: the mean over seeds, with its 95% interval or with the seeds themselves."""
 
 from collections.abc import Callable
 
@@ -14,20 +14,19 @@ from scenarios.results.statistics import mean_interval
 
 _LABELS = {
     "test_accuracy": "Test accuracy (%)",
-    "train_loss": "Training loss (nat)",
-    "val_loss": "Validation loss (nat)",
+    "train_loss": "Training loss ({})",
+    "val_loss": "Validation loss ({})",
 }
 _MAX_POINTS, _MARKS = 600, 6
+#: Bands that take more than this share of the axes' height give way to a line a seed.
+_WIDEST_BAND = 0.3
 
 #: Lines up one column of several runs' rounds: gives x, and a row of values for each run.
 _Alignment = Callable[[list[pd.DataFrame], str], tuple[np.ndarray, np.ndarray]]
 
 
 def accuracy(groups: Groups) -> Chart | None:
-    caption = (
-        "The global model's accuracy after each round. The line is the mean over seeds, and the "
-        "band its 95% interval if there are several."
-    )
+    caption = "The global model's accuracy after each round, as the mean over seeds."
     return _chart(groups, "accuracy", caption, "test_accuracy", by_round)
 
 
@@ -48,8 +47,29 @@ def loss(groups: Groups) -> Chart | None:
 
 
 def validation_loss(groups: Groups) -> Chart | None:
-    caption = "The global model's loss on the validation images."
+    caption = "The global model's loss on the validation samples."
     return _chart(groups, "validation_loss", caption, "val_loss", by_round)
+
+
+def validation_loss_by_time(groups: Groups) -> Chart | None:
+    caption = "The same by the time since round 0 began, interpolated between each run's rounds."
+    return _chart(groups, "validation_loss_by_time", caption, "val_loss", by_time)
+
+
+def accuracy_by_class(groups: Groups) -> Chart | None:
+    if not groups.has("worst_class_accuracy"):
+        return None
+    grid = Grid(groups)
+    for axes, rival, group in grid:
+        runs = groups.runs(group).dropna(subset="worst_class_accuracy").run
+        tables = [groups.study.run(name).classes for name in runs]
+        if last := [table[table["round"] == table["round"].max()] for table in tables]:
+            means = 100 * pd.concat(last).groupby("class").accuracy.mean()
+            line = groups.line(rival) | {"linestyle": ""}
+            axes.plot(means.index, means, label=groups.lettering(rival), **line)
+        style.whole_ticks(axes.xaxis)
+    caption = "The final model's accuracy on each class, as the mean over seeds."
+    return grid.chart("accuracy_by_class", caption, "Class", "Test accuracy (%)")
 
 
 def by_round(runs: list[pd.DataFrame], column: str) -> tuple[np.ndarray, np.ndarray]:
@@ -70,8 +90,10 @@ def by_time(runs: list[pd.DataFrame], column: str) -> tuple[np.ndarray, np.ndarr
 
 
 def _chart(groups: Groups, name: str, caption: str, column: str, align: _Alignment) -> Chart | None:
+    if not groups.has("final_accuracy" if column == "test_accuracy" else "final_val_loss"):
+        return None
     grid, scale = Grid(groups), 100 if column == "test_accuracy" else 1
-    bands = []
+    spreads = []
     for axes, rival, group in grid:
         runs = map(groups.study.run, groups.runs(group).run)
         columns = ["start_s", "end_s", column]
@@ -79,8 +101,8 @@ def _chart(groups: Groups, name: str, caption: str, column: str, align: _Alignme
         mean, low, high = np.reshape([mean_interval(at) for at in scale * values.T], (-1, 3)).T
         line, step = groups.line(rival), max(x.size // _MARKS, 1)
         stagger = grid.row(rival) * step // len(grid.rivals)
-        bands.append((axes, x, low, high, line["color"]))
-        axes.plot(x, mean, label=groups.label(rival), markevery=(stagger, step), **line)
+        spreads.append((axes, x, scale * values, low, high, line["color"]))
+        axes.plot(x, mean, label=groups.lettering(rival), markevery=(stagger, step), **line)
     if not any(np.isfinite(axes.dataLim.y1) for axes in grid.panels):
         return None
 
@@ -90,9 +112,17 @@ def _chart(groups: Groups, name: str, caption: str, column: str, align: _Alignme
         axes.set_xlim(0, 1.02 * max(axes.dataLim.x1, 0) or 1)
         if align is by_round:
             style.whole_ticks(axes.xaxis)
-    grid.panels[0].set_ylim(grid.panels[0].get_ylim())
-    opacity = min(0.3 / len(grid.rivals), 0.15)
-    for axes, x, low, high, colour in bands:
-        axes.fill_between(x, low, high, color=colour, alpha=opacity, linewidth=0)
+    bottom, top = grid.panels[0].get_ylim()
+    widths = [pd.Series(high - low).median() for _, _, _, low, high, _ in spreads]
+    if pd.Series(widths).max() > _WIDEST_BAND * (top - bottom):
+        caption += " The thin lines are the seeds, whose 95% intervals are too wide to draw."
+        for axes, x, values, _, _, colour in spreads:
+            axes.plot(x, values.T, color=colour, alpha=0.35, linewidth=0.4, zorder=1.5)
+    elif pd.Series(widths).count():
+        caption += " The bands are 95% intervals."
+        grid.panels[0].set_ylim(bottom, top)
+        opacity = min(0.3 / len(grid.rivals), 0.15)
+        for axes, x, _, low, high, colour in spreads:
+            axes.fill_between(x, low, high, color=colour, alpha=opacity, linewidth=0)
     x_label = "Rounds completed" if align is by_round else "Simulated time (s)"
-    return grid.chart(name, caption, x_label, _LABELS[column])
+    return grid.chart(name, caption, x_label, _LABELS[column].format(style.printable(groups.loss)))

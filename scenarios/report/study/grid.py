@@ -7,21 +7,21 @@ from matplotlib.axes import Axes
 
 from scenarios.report import style
 from scenarios.report.page import Chart
-from scenarios.report.study.groups import POLICY, Groups, Where
+from scenarios.report.study.groups import DESIGNS, Groups, Where
 from scenarios.report.words import key_label
 
 MAX_PANELS = 12
 
 
 class Grid:
-    """`rivals` are the values compared in each panel: the policies, if they are swept."""
+    """`rivals` are the values compared in each panel: the variants or policies, if any."""
 
     def __init__(self, groups: Groups, *, as_rows: bool = False) -> None:
         """With `as_rows` the rivals are listed down the y axis, and not in a legend."""
         self._groups, self._as_rows = groups, as_rows
         self.rivals = groups.combinations(groups.keys[:1])
         self._rests = groups.combinations(groups.keys[1:])
-        self._title = "".join(key_label(key) for key in groups.keys[:1] if key != POLICY)
+        self._title = "".join(key_label(key) for key in groups.keys[:1] if key not in DESIGNS)
 
         count = min(len(self._rests), MAX_PANELS)
         self._columns = min(count, 2 if count in (2, 4) else 3)
@@ -34,7 +34,7 @@ class Grid:
         for axes, rest in zip(self.panels, self._rests, strict=False):
             axes.set_title("\n".join(map(style.printable, groups.describe(rest))))
             if as_rows:
-                list_down(axes, [groups.label(rival) for rival in self.rivals])
+                list_down(axes, [groups.lettering(rival) for rival in self.rivals])
 
     def __iter__(self) -> Iterator[tuple[Axes, Where, Where]]:
         """Each group that has a complete run, after its panel and its rival."""
@@ -58,8 +58,8 @@ class Grid:
 
 
 def list_down(axes: Axes, labels: list[str]) -> None:
-    """Name the rows y = 0, 1, ... from the top."""
-    axes.set_yticks(range(len(labels)), map(style.printable, labels))
+    """Name the rows y = 0, 1, ... from the top. The labels are ready for a figure."""
+    axes.set_yticks(range(len(labels)), labels)
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
     axes.grid(False, axis="y")

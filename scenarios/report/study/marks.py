@@ -24,6 +24,6 @@ def mean_mark(
 
 def possible(metric: str, limits: tuple[float, float]) -> tuple[float, float]:
     """An axis's limits, cut to what the metric can be. Student's interval knows no such bounds."""
-    low, high = max(limits[0], 0), min(limits[1], METRICS[metric].most)
+    low, high = max(limits[0], METRICS[metric].least), min(limits[1], METRICS[metric].most)
     margin = 0.04 * (high - low)
     return max(limits[0], low - margin), min(limits[1], high + margin)

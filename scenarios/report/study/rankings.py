@@ -9,10 +9,12 @@ from scenarios.report.study.grid import Grid
 from scenarios.report.study.groups import Groups
 from scenarios.report.study.marks import HOLLOW, mean_mark, possible
 from scenarios.report.words import CAUSE_NAMES, METRICS
-from scenarios.results.summary import FULL_LENGTH
+from scenarios.results.comparing.summary import Sample
 
 
-def final_accuracy(groups: Groups) -> Chart:
+def final_accuracy(groups: Groups) -> Chart | None:
+    if not groups.has("final_accuracy"):
+        return None
     grid = Grid(groups, as_rows=True)
     for axes, rival, group in grid:
         row, colour = grid.row(rival), groups.line(rival)["color"]
@@ -29,7 +31,7 @@ def final_accuracy(groups: Groups) -> Chart:
 
 def accuracy_difference(groups: Groups) -> Chart | None:
     baseline = groups.study.manifest["baseline"]
-    if not groups.study.summary.pairs.any():
+    if not (groups.has("final_accuracy") and groups.study.summary.pairs.any()):
         return None
     grid = Grid(groups, as_rows=True)
     for axes in grid.panels:
@@ -45,47 +47,58 @@ def accuracy_difference(groups: Groups) -> Chart | None:
         if group | baseline == group:
             _write_beside(axes, 0, grid.row(rival), "baseline")
     caption = (
-        f"Final accuracy less that of {', '.join(groups.describe(baseline))} at the same seed: "
-        "the mean and its 95% interval. One that crosses 0 does not show a difference."
+        f"Difference in final accuracy from {', '.join(groups.describe(baseline))} at the same "
+        "seed: the mean and its 95% interval. One that crosses 0 does not show a difference."
     )
-    return grid.chart("accuracy_difference", caption, "Final accuracy less the baseline's (points)")
+    return grid.chart("accuracy_difference", caption, "Difference in final accuracy (points)")
 
 
 def time_to_accuracy(groups: Groups) -> Chart | None:
-    return _to_target(groups, "time_to_target_s", "time_to_accuracy", "Simulated time to {} (s)")
+    return by_group(groups, "time_to_target_s", "time_to_accuracy")
+
+
+def time_to_sustained_accuracy(groups: Groups) -> Chart | None:
+    return by_group(groups, "time_to_sustained_target_s", "time_to_sustained_accuracy")
 
 
 def rounds_to_accuracy(groups: Groups) -> Chart | None:
-    return _to_target(groups, "rounds_to_target", "rounds_to_accuracy", "Rounds to {}")
+    return by_group(groups, "rounds_to_target", "rounds_to_accuracy")
 
 
-def _to_target(groups: Groups, metric: str, name: str, label: str) -> Chart | None:
+def energy_to_accuracy(groups: Groups) -> Chart | None:
+    return by_group(groups, "energy_to_target_j", "energy_to_accuracy")
+
+
+def worst_tenth(groups: Groups) -> Chart | None:
+    return by_group(groups, "worst_tenth_accuracy", "worst_tenth")
+
+
+def by_group(groups: Groups, metric: str, name: str) -> Chart | None:
+    """Any metric: a row a group, with its mean, its interval and its seeds."""
     if not groups.has(metric):
         return None
-    grid = Grid(groups, as_rows=True)
+    grid, label = Grid(groups, as_rows=True), groups.heading(metric)
     for axes, rival, group in grid:
         row, line, summary = grid.row(rival), groups.line(rival), groups.summary(group, metric)
-        runs = groups.runs(group)
-        reached, missed = runs[metric].dropna(), runs[FULL_LENGTH[metric]][runs.reached_target == 0]
+        sample = Sample.of(metric, groups.runs(group))
         seeds = {"color": line["color"], "linestyle": "", "markersize": 3, "mew": 0.6}
-        axes.plot(reached, np.full(len(reached), row + 0.28), marker="|", **seeds)
-        axes.plot(missed, np.full(len(missed), row + 0.28), marker="x", **seeds)
+        for marker, shown in (("|", ~sample.missed), ("x", sample.missed)):
+            values = METRICS[metric].scale * sample.values[shown]
+            axes.plot(values, np.full(len(values), row + 0.28), marker=marker, **seeds)
         mean_mark(axes, summary, row, line, upright=False)
         if summary["censored"]:
             count = f"{summary['censored']} of {summary['n']} never"
             axes.text(1.02, row, count, transform=axes.get_yaxis_transform(), va="center", size=8)
-    caption = (
-        f"The wait for {groups.target}: the mean and its 95% interval, and under it each seed."
-    )
-    if groups.is_censored:
+    caption = f"{label}: the mean and its 95% interval, and under it each seed."
+    if groups.is_censored(metric):
         label += f"\n\N{MULTIPLICATION SIGN}: never reached; {HOLLOW}"
         caption += " A run that never got there counts at its full length."
     grid.panels[0].set_xlim(possible(metric, grid.panels[0].get_xlim()))
-    return grid.chart(name, caption, label.format(groups.target))
+    return grid.chart(name, caption, label)
 
 
 def dropouts(groups: Groups) -> Chart | None:
-    causes = [cause for cause in CAUSE_NAMES if groups.complete[f"dropout_{cause}"].any()]
+    causes = [cause for cause in CAUSE_NAMES if _occurs(groups, f"dropout_{cause}")]
     if not causes:
         return None
     grid = Grid(groups, as_rows=True)
@@ -100,6 +113,10 @@ def dropouts(groups: Groups) -> Chart | None:
     grid.panels[0].set_xlim(0, 1.15 * max(axes.dataLim.x1 for axes in grid.panels))
     caption = "Dropouts by cause, as the mean over seeds."
     return grid.chart("dropouts", caption, "Dropouts (% of tasks)")
+
+
+def _occurs(groups: Groups, metric: str) -> bool:
+    return groups.has(metric) and bool(groups.complete[metric].any())
 
 
 def _write_beside(axes: Axes, x: float, row: int, text: str) -> None:

@@ -1,20 +1,35 @@
 """The numbers of summary.csv, a row for each group."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 from scenarios.report.page import Table
 from scenarios.report.study.groups import Groups, Where
 from scenarios.report.words import METRICS, MISSING, Metric, plus_minus
+from scenarios.results.statistics import ALPHA
 
 _TOPICS = {
-    "Learning": ("final_accuracy", "final_val_loss", "rounds_to_target", "time_to_target_s"),
-    "Network": ("dropout_rate", "latency_p50_s", "latency_p99_s", "mean_round_s", "bits_sent"),
-    "Users": ("energy_j", "mean_js_divergence", "users_reached", "jain_fairness"),
+    "Learning": (
+        *("budget_accuracy", "final_accuracy", "final_rmse", "final_mae", "final_r2"),
+        *("final_val_loss", "rounds_to_target", "time_to_target_s"),
+    ),
+    "Cost of the target": ("time_to_sustained_target_s", "energy_to_target_j", "bits_to_target"),
+    "Network": (
+        *("dropout_rate", "failure_rate", "failed_probe_rate"),
+        *("latency_p50_s", "latency_p99_s", "mean_round_s", "bits_sent"),
+    ),
+    "Users": (
+        *("worst_class_accuracy", "worst_tenth_accuracy"),
+        *("energy_j", "mean_js_divergence", "users_reached", "jain_fairness"),
+    ),
 }
 
 
 def means(groups: Groups) -> list[Table]:
-    return _tables(groups, groups.combinations(groups.keys), _mean, lambda metric: metric.label)
+    def cell(groups: Groups, group: Where, metric: str) -> str:
+        return mean(groups, groups.summary(group, metric), metric)
+
+    return _tables(groups, groups.combinations(groups.keys), cell, lambda metric: metric.label)
 
 
 def differences(groups: Groups) -> list[Table]:
@@ -25,8 +40,9 @@ def differences(groups: Groups) -> list[Table]:
     return _tables(groups, rivals, _difference, lambda metric: metric.difference_label)
 
 
-def _mean(groups: Groups, group: Where, metric: str) -> str:
-    row, scale = groups.summary(group, metric), METRICS[metric].scale
+def mean(groups: Groups, row: Mapping[str, Any], metric: str) -> str:
+    """A row's mean and interval, with what it leaves out."""
+    scale = METRICS[metric].scale
     text = plus_minus(scale * row["mean"], scale * (row["ci_high"] - row["mean"]))
     if row["censored"]:
         return f"≥ {text} ({row['censored']} of {row['n']} never)"
@@ -38,8 +54,8 @@ def _difference(groups: Groups, group: Where, metric: str) -> str:
     half_width = row["difference_ci_high"] - row["difference"]
     text = plus_minus(scale * row["difference"], scale * half_width, "+")
     baseline = groups.summary(group | groups.study.manifest["baseline"], metric)
-    dagger = " †" if row["censored"] or baseline["censored"] else ""
-    return _counted(groups, text + dagger, row["pairs"])
+    text += " *" * (row["p_holm"] < ALPHA) + " †" * bool(row["censored"] or baseline["censored"])
+    return _counted(groups, text, row["pairs"])
 
 
 def _counted(groups: Groups, text: str, count: int) -> str:

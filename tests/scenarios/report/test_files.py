@@ -112,14 +112,26 @@ def test_a_users_file_is_not_overwritten(folder, name):
     assert contents(folder) == before
 
 
-def test_only_a_finished_and_free_folder_is_reported(folder, tmp_path):
+def test_a_finished_folder_is_reported_only_if_it_is_free(folder, tmp_path):
     with pytest.raises(InputError, match="holds no run or study"):
         write_report(tmp_path / "nothing")
     with storage.claimed(folder), pytest.raises(InputError, match="in use"):
         write_report(folder)
-    edit_manifest(folder, status="interrupted")
-    with pytest.raises(InputError, match="not finished"):
-        write_report(folder)
+
+
+def test_a_run_is_reported_while_it_runs(bare, tmp_path):
+    pages = []
+
+    def report(task, done, total):
+        if (task, done) == ("Rounds", 0):
+            with pytest.raises(InputError, match="not finished its first round"):
+                write_report(tmp_path)
+        if (task, done) == ("Rounds", 2):
+            pages.append(write_report(tmp_path).read_text("utf-8"))
+
+    scenarios.run(bare.scenario.with_values({"training.rounds": 3}), tmp_path, progress=report)
+    assert "not finished. The page shows its first 2 rounds" in pages[0]
+    assert not (tmp_path / "report.html").exists()
 
 
 def test_a_stand_in_and_the_oracle_are_named_on_every_figure(make_run, monkeypatch):

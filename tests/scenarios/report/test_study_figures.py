@@ -13,11 +13,12 @@ from scenarios.report.study import curves
 from scenarios.report.study.contents import study_page
 from scenarios.report.words import METRICS, plus_minus
 from scenarios.results import storage
+from scenarios.results.comparing.objectives import SIGNS
+from scenarios.results.comparing.summary import summarise
 from scenarios.results.seals import seal
 from scenarios.results.storage import write_manifest
-from scenarios.results.study import Study
-from scenarios.results.summary import summarise
-from scenarios.studies.runner import run_study
+from scenarios.studies.study import Study
+from tests.scenarios.studies.tiny import run_here
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -38,7 +39,7 @@ T = 12.7062047362
 def study_of(folder, values, **keys):
     text = tomli_w.dumps({"scenario": "smoke", "set": values, **keys})
     (folder / "study.toml").write_text(text)
-    return run_study(folder / "study.toml", folder / "out", workers=1)
+    return run_here(folder / "study.toml", folder / "out")
 
 
 @pytest.fixture(scope="module")
@@ -47,12 +48,14 @@ def study(tmp_path_factory, small):
     folder = tmp_path_factory.mktemp("study")
     (folder / "_$own.py").write_text(OWN_CODE)
     sweep = {"round.deadline_s": [3.0, 1.5], "selection.policy": ["random", OWN]}
-    study = study_of(folder, small, seeds=[1, 2], sweep=sweep, target_accuracy=0.01)
+    study = study_of(
+        folder, small, seeds=[1, 2], sweep=sweep, target_accuracy=0.01, objective="energy_j"
+    )
     runs = study.runs.copy()
     runs.loc[0, ["reached_target", "rounds_to_target", "time_to_target_s"]] = 0, np.nan, np.nan
     runs.to_csv(study.folder / "runs.csv", index=False)
     summary = summarise(runs, list(sweep), study.manifest["baseline"])
-    summary.to_csv(study.folder / "summary.csv", index=False)
+    summary.assign(same_data=1).to_csv(study.folder / "summary.csv", index=False)
     hashes = seal(study.folder, study.manifest["sha256"])
     write_manifest(study.folder, study.manifest | {"sha256": hashes})
     return Study(study.folder)
@@ -76,7 +79,7 @@ def table(page, section, topic):
 
 
 def test_every_metric_has_a_name(study):
-    assert set(study.summary.metric) == set(METRICS)
+    assert {*study.summary.metric, *SIGNS} <= set(METRICS)
 
 
 @pytest.mark.parametrize(
@@ -87,15 +90,38 @@ def test_every_metric_has_a_name(study):
         ("validation_loss", "val_loss", 1),
     ],
 )
-def test_a_curve_is_the_mean_of_its_seeds_in_their_interval(study, drawn, name, column, scale):
-    panel = drawn[1][name][0]
+def test_a_curve_is_the_mean_of_its_seeds_in_their_interval(
+    study, monkeypatch, name, column, scale
+):
+    monkeypatch.setattr(curves, "_WIDEST_BAND", np.inf)
+    panel = study.plot(name).axes[0]
     assert panel.get_title("left") == "round.deadline_s = 3"
     for line, band, policy in zip(panel.lines, panel.collections, ["random", OWN], strict=True):
         a, b = (scale * study.run(run).rounds[column] for run in group(study, policy, 3).run)
-        assert (line.get_label(), line.get_color()) == (policy, style.policy_line(policy)["color"])
+        assert line.get_label() == style.printable(policy)
+        assert line.get_color() == style.policy_line(policy)["color"]
         assert_allclose(line.get_ydata(), (a + b) / 2)
         top = band.get_paths()[0].vertices[:, 1].max()
         assert top == pytest.approx(((a + b) / 2 + T * abs(a - b) / 2).max())
+
+
+def test_bands_that_would_flood_the_axes_give_way_to_the_seeds(study, drawn):
+    panel = drawn[1]["accuracy"][0]
+    assert not panel.collections
+    seeds = [100 * study.run(run).rounds.test_accuracy for run in group(study, OWN, 3).run]
+    assert_allclose([line.get_ydata() for line in panel.lines[-2:]], seeds)
+
+
+def test_the_page_opens_with_the_ranking(study, drawn):
+    section = drawn[0].sections[0]
+    best = min(["random", OWN], key=lambda policy: group(study, policy, 3).energy_j.mean())
+    assert section.title == "Ranking by energy (J)"
+    assert section.findings == [
+        f"With round.deadline_s = 3: {best} is first, but its lead is not significant over any "
+        "other.",
+        "With round.deadline_s = 1.5: Too few groups have a value to rank them.",
+    ]
+    assert section.tables[0].rows[0][:3] == ["3", best, "1"]
 
 
 def test_curves_stop_with_the_shortest_run():
@@ -112,7 +138,7 @@ def test_curves_stop_with_the_shortest_run():
 def test_the_box_plot_shows_each_seed(study, drawn):
     panel = drawn[1]["final_accuracy"][0]
     values = 100 * group(study, OWN, 3).final_accuracy
-    assert panel.get_yticklabels()[1].get_text() == OWN
+    assert panel.get_yticklabels()[1].get_text() == OWN.replace("$", r"\$")
     assert_allclose(panel.lines[1].get_xydata(), np.column_stack([values, [1, 1]]))
     assert_allclose(panel.patches[1].get_bbox().intervalx, values.quantile([0.25, 0.75]))
 
@@ -146,7 +172,9 @@ def test_a_metric_runs_along_the_sorted_values_of_its_key(study, drawn):
     lines = {line.get_label(): line for line in panels["Data sent (Mbit)"].lines}
     for policy in ("random", OWN):
         means = [group(study, policy, deadline_s).bits_sent.mean() / 1e6 for deadline_s in (1.5, 3)]
-        assert_allclose(lines[policy].get_xydata(), np.column_stack([[1.5, 3], means]))
+        assert_allclose(
+            lines[style.printable(policy)].get_xydata(), np.column_stack([[1.5, 3], means])
+        )
 
 
 def test_causes_stack_up_to_the_dropout_rate(study, drawn):

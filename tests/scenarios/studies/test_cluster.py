@@ -5,6 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from pathlib import PurePath
 from types import SimpleNamespace
 
 import psutil
@@ -14,7 +15,12 @@ from netsim.errors import InputError, RunError
 from scenarios.studies.plan import load_study
 from scenarios.studies.runner import run_study
 from tests.scenarios.small import contents
-from tests.scenarios.studies.tiny import has_ended, processes_in_round_one, wait_until
+from tests.scenarios.studies.tiny import (
+    has_ended,
+    own_everything,
+    processes_in_round_one,
+    wait_until,
+)
 
 pytest.importorskip("distributed")
 
@@ -107,6 +113,20 @@ def test_failures_of_a_run_the_command_and_the_scheduler(undisturbed, control, c
     (control / "hold").unlink()
     run_study(undisturbed.path, out, workers=1)
     assert contents(out) == undisturbed.files
+
+
+def test_objects_data_and_tuning_cross_with_no_pickled_path(cluster, tmp_path, monkeypatch):
+    """A path from Windows could not be unpickled on a Linux worker."""
+    (trace := tmp_path / "packets.csv").write_text("time_s,size_bytes\n0,100\n60,100\n")
+    keys, data = own_everything()
+    keys["set"]["traffic.trace"] = trace
+    keys |= {"seeds": [1], "tuning_seeds": [0], "tune": {"training.epochs": [1, 2]}}
+    run_study(keys, tmp_path / "home", workers=1, data=data)
+    cluster.add_worker()
+    monkeypatch.setattr(PurePath, "__reduce__", lambda path: 1 / 0)
+    study = run_study(keys, tmp_path / "away", scheduler=cluster.address, data=data)
+    assert study.manifest["failed"] == {}
+    assert contents(tmp_path / "away") == contents(tmp_path / "home")
 
 
 def test_an_address_that_is_none(undisturbed, tmp_path):

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 
 from netsim.errors import InputError, RunError
-from scenarios.results.study import Study
 from scenarios.studies.runner import run_study
+from scenarios.studies.study import Study
 from tests.scenarios.small import contents
 from tests.scenarios.studies.tiny import has_ended, processes_in_round_one, wait_until
 

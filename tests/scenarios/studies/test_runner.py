@@ -5,10 +5,10 @@ import pytest
 from hapsfl.cli.study_summary import run_and_summarise
 from netsim.errors import InputError, RunError
 from scenarios.results.metrics import run_metrics
-from scenarios.results.study import Study
 from scenarios.runs.runner import run
 from scenarios.studies.plan import load_study
 from scenarios.studies.runner import run_study
+from scenarios.studies.study import Study
 from tests.scenarios.small import contents
 from tests.scenarios.studies.tiny import has_ended, processes_in_round_one, write_study
 
@@ -82,7 +82,7 @@ def test_an_input_edited_midway_fails_the_runs_that_read_it(tmp_path):
     ("sweep", "values", "message"),
     [
         ('selection.policy = ["random", "oort"]', {}, "needs the clients' losses.*policy = oort"),
-        ('selection.policy = ["random", "__main__:Mine"]', {}, "put it in a file"),
+        ('selection.policy = ["random", "__main__:Mine"]', {}, "defines no .Mine"),
         ('traffic.trace = ["none", "absent.csv"]', {}, "cannot read"),
         ("round.payload_bits = [1000, 1_000_000_000_000]", {}, "payload_bits"),
         ("", {"training.enabled": True, "data.name": "cifar10"}, "allow_stand_in"),

@@ -4,9 +4,11 @@ from math import inf, nan
 
 import pandas as pd
 import pytest
+import scipy
 
-from scenarios.results.statistics import mean_interval
-from scenarios.results.summary import summarise
+from scenarios.results.comparing.ranking import rank
+from scenarios.results.comparing.summary import summarise
+from scenarios.results.statistics import holm, mean_interval, p_value
 
 MEAN = ["n", "mean", "ci_low", "ci_high"]
 DIFFERENCE = ["pairs", "difference", "difference_ci_low", "difference_ci_high"]
@@ -88,3 +90,50 @@ def test_a_target_never_reached_counts_at_full_length():
 def test_seeds_alone_make_one_group():
     summary = summarise(pd.DataFrame({"seed": [1, 2], "score": [1, 3]}), [], {})
     assert cells(summary, [*MEAN, "pairs"]) == close_to(2, 2, -10.706, 14.706, 0)
+
+
+def test_p_values():
+    own, other = [3.1, 4.0, 5.9, 2.2], [2.0, 3.9, 4.1, 2.5]
+    differences = [a - b for a, b in zip(own, other, strict=True)]
+    assert p_value(differences) == pytest.approx(scipy.stats.ttest_rel(own, other).pvalue)
+    assert p_value([12.706 - 1, nan, 12.706 + 1]) == pytest.approx(0.05, abs=1e-5)
+    # With no spread, only the signs speak: three of three, either way, come 1 time in 4.
+    assert [p_value([0.1 + 0.2, 0.3, 0.3]), p_value([0, 0]), p_value([1])] == close_to(0.25, 1, nan)
+
+
+def test_holm():
+    # In order: 4 x 0.005, 3 x 0.01, 2 x 0.03, and 0.04, which may not fall below the last.
+    assert holm([0.01, 0.04, nan, 0.03, 0.005]).tolist() == close_to(0.03, 0.06, nan, 0.06, 0.02)
+    assert holm([0.9, 0.6]).tolist() == [1, 1]
+
+
+def scores(metric, **groups):
+    rows = [(g, seed, "complete", v) for g, row in groups.items() for seed, v in enumerate(row)]
+    return pd.DataFrame(rows, columns=["policy", "seed", "status", metric])
+
+
+def test_a_lead_that_holds_alone_need_not_survive_its_family():
+    # t = 3 / (1 / sqrt(3)) = 5.196 at 2 df gives p = 1 - t / sqrt(2 + t^2) = 0.0351.
+    runs = scores("score", a=[0, 0, 0], b=[2, 3, 4], c=[-1, 0, 1])
+    summary = summarise(runs, ["policy"], {"policy": "a"})
+    assert summary.p_value.tolist() == pytest.approx([nan, 0.0351, 1], abs=1e-4, nan_ok=True)
+    assert summary.p_holm.tolist() == pytest.approx([nan, 0.0702, 1], abs=1e-4, nan_ok=True)
+    corrected = cells(summary, ["corrected_ci_low", "corrected_ci_high"], policy="b")
+    assert corrected == close_to(3 - 3.583, 3 + 3.583)  # t at 98.75% is 6.205.
+
+
+def test_the_ranking_corrects_for_all_pairs():
+    runs = scores("energy_j", worst=[30, 31, 32], best=[0, 0, 0], near=[2, 3, 4.1])
+    ranks = rank(runs, {"policy": ["worst", "best", "near"]}, "energy_j")
+    assert ranks.policy.tolist() == ["best", "near", "worst"]
+    assert ranks.beaten.tolist() == [False, True, True]
+    alone = scipy.stats.ttest_1samp([30, 31, 32], 0).pvalue
+    assert ranks.p_holm[2] == pytest.approx(2 * alone)  # The second smallest of three.
+
+
+def test_short_runs_that_never_get_there_do_not_rank_first():
+    runs = scores("time_to_target_s", hasty=[nan] * 3, steady=[50, 51, 53])
+    runs["reached_target"], runs["duration_s"] = [0, 0, 0, 1, 1, 1], [10, 10, 10, 60, 60, 60]
+    ranks = rank(runs, {"policy": ["hasty", "steady"]}, "time_to_target_s")
+    assert ranks.policy.tolist() == ["steady", "hasty"]
+    assert (ranks.p_holm[1], ranks.beaten[1]) == (1, False)

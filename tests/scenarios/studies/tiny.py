@@ -1,8 +1,12 @@
 """A study of a second or two, and a policy through which a test can hold up or break a run."""
 
 import time
+from unittest import mock
 
+import numpy as np
 import psutil
+
+import scenarios
 
 SCENARIO = """
 scenario = "smoke"
@@ -17,6 +21,18 @@ export.report = false
 [sweep]
 {sweep}
 """
+
+#: The same as a dictionary, with one seed.
+TINY = {
+    "scenario": "smoke",
+    "set": {
+        "users.count": 8,
+        "traffic.window_s": 5.0,
+        "training.rounds": 3,
+        "training.enabled": False,
+        "export.report": False,
+    },
+}
 
 #: In round 1, it obeys files in the folder `control`, and leaves its process's number there.
 POLICY = """
@@ -59,6 +75,59 @@ def write_obedient_study(folder, control, fixed=""):
         fixed=f"selection.options.control = '{control}'\n{fixed}",
         sweep='selection.policy = ["own.py:Obedient", "random"]',
     )
+
+
+def run_here(study, out, **options):
+    """`run_study` with no worker process, which takes longer to start than these runs take."""
+
+    def call(processes, function, *arguments):
+        return function(processes._bench, *arguments)
+
+    with mock.patch("scenarios.studies.work.processes.Processes.call", call):
+        return scenarios.run_study(study, out, workers=1, **options)
+
+
+def own_everything():
+    """A regression study, and its data. In one variant each part is an object from a function."""
+    import torch
+
+    class Evens:
+        def select(self, view):
+            return [0, 2]
+
+    class First:
+        def aggregate(self, model, updates):
+            return next(iter(updates)).weights
+
+    class OneStep:
+        def train(self, model, batches, client):
+            inputs, targets = next(iter(batches))
+            client.loss(model(inputs), targets).backward()
+            torch.optim.SGD(model.parameters(), 0.1).step()
+
+    class Flat:
+        def gain_db(self, users, time_s):
+            return np.full(len(users), -125.0)
+
+    def line(*shape):
+        return torch.nn.Linear(3, 1)
+
+    def huber(outputs, targets):
+        return torch.nn.functional.huber_loss(outputs, targets)
+
+    x = np.random.default_rng(0).normal(size=(100, 3))
+    y = x @ [1.0, -2.0, 0.5]
+    data = scenarios.Data((x[:80], y[:80]), (x[80:], y[80:]), np.split(np.arange(80), [10, 30, 40]))
+    shared = {"training.enabled": True, "training.model": line, "training.loss": huber}
+    parts = {
+        "selection.policy": Evens(),
+        "server.aggregator": First(),
+        "training.local": OneStep(),
+        "channel.model": Flat(),
+    }
+    variants = {"plain": {}, "own": parts}
+    keys = {"set": TINY["set"] | shared, "seeds": [1, 2], "variants": variants, "target_loss": 99}
+    return TINY | keys, data
 
 
 def processes_in_round_one(control):

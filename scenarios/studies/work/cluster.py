@@ -1,11 +1,11 @@
 """Performing a study's jobs on a Dask cluster."""
 
+import itertools
 import logging
 import shutil
 import tempfile
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -14,11 +14,11 @@ import distributed
 from tornado.ioloop import PeriodicCallback
 
 from netsim.errors import InputError, RunError
-from scenarios.studies import shipping
-from scenarios.studies.job import Ending, Job, attempt, explain
-from scenarios.studies.processes import Processes
-from scenarios.studies.shipping import Parcel
-from scenarios.studies.tally import REFRESH_S, Tally
+from scenarios.studies.work import shipping
+from scenarios.studies.work.job import Bench, Ending, Job, explain, rounds_stored
+from scenarios.studies.work.processes import Processes
+from scenarios.studies.work.shipping import Order, Parcel
+from scenarios.studies.work.tally import REFRESH_S, Tally
 
 _log = logging.getLogger(__name__)
 
@@ -26,12 +26,13 @@ _log = logging.getLogger(__name__)
 class Cluster:
     """A connection to a scheduler. Closing it, or dying, ends all that it started there."""
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, bench: Bench) -> None:
         try:
             self._client = distributed.Client(address, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"--scheduler {address}: cannot connect: {error}") from None
-        self._address, self._name = address, f"hapsfl-{self._client.id}"
+        self._address, self._bench = address, bench
+        self._names = (f"hapsfl-{self._client.id}-{batch}" for batch in itertools.count())
 
     def close(self) -> None:
         self._client.close()
@@ -40,11 +41,11 @@ class Cluster:
         """Dask gives the job of a worker that is lost to another, which starts it afresh."""
         rounds: dict[str, int] = {}
         ended: SimpleQueue[distributed.Future] = SimpleQueue()
-        self._equip_workers(jobs)
-        self._client.subscribe_topic(self._name, lambda event: rounds.update(event[1]["rounds"]))
+        self._equip_workers(name := next(self._names), jobs)
+        self._client.subscribe_topic(name, lambda event: rounds.update(event[1]["rounds"]))
         pending = {}
-        for order, job in enumerate(jobs):
-            future = self._client.submit(_perform, self._name, job, pure=False, priority=-order)
+        for index, job in enumerate(jobs):
+            future = self._client.submit(_perform, name, Order.of(job), pure=False, priority=-index)
             future.add_done_callback(ended.put)
             pending[future] = job
         while True:
@@ -56,10 +57,10 @@ class Cluster:
                 job = pending.pop(future)
                 tally.end(job, self._collect(future, job))
 
-    def _equip_workers(self, jobs: list[Job]) -> None:
-        workshop = _Workshop(self._name, shipping.pack_inputs(jobs))
+    def _equip_workers(self, name: str, jobs: list[Job]) -> None:
+        workshop = _Workshop(name, self._bench, shipping.pack_inputs(jobs))
         try:
-            self._client.register_plugin(_Janitor(self._name, self._client.id))
+            self._client.register_plugin(_Janitor(name, self._client.id))
             self._client.register_plugin(workshop)
         except Exception as error:
             raise RunError(
@@ -91,15 +92,15 @@ class _Workshop(distributed.WorkerPlugin):
     The runs go to the same single-threaded processes as at home, and so give the same bytes.
     """
 
-    def __init__(self, name: str, inputs: Parcel) -> None:
-        self.name, self._inputs = name, inputs
+    def __init__(self, name: str, bench: Bench, inputs: Parcel) -> None:
+        self.name, self._bench, self._inputs = name, bench, inputs
 
     def setup(self, worker: distributed.Worker) -> None:
         self._folder = Path(tempfile.mkdtemp(prefix="hapsfl-", dir=worker.local_directory))
         shipping.unpack(self._inputs, self._folder)
         self._inputs = {}
-        self._processes = Processes()
-        self._under_way: dict[str, Job] = {}
+        self._processes = Processes(self._bench)
+        self._under_way: dict[str, Path] = {}
         self._reports = PeriodicCallback(partial(self._report, worker), 1000 * REFRESH_S)
         self._reports.start()
 
@@ -108,18 +109,17 @@ class _Workshop(distributed.WorkerPlugin):
         self._processes.close()
         shutil.rmtree(self._folder, ignore_errors=True)
 
-    def perform(self, job: Job) -> tuple[Ending, Parcel]:
+    def perform(self, order: Order) -> tuple[Ending, Parcel]:
         with tempfile.TemporaryDirectory(dir=self._folder, ignore_cleanup_errors=True) as scratch:
-            job = self._under_way[scratch] = replace(job, folder=Path(scratch))
+            folder = self._under_way[order.name] = Path(scratch)
             try:
-                action = partial(shipping.run_away_from_home, job, self._folder)
-                return self._processes.call(partial(attempt, action)), shipping.pack_run(job.folder)
+                ending = self._processes.call(shipping.perform, order, self._folder, folder)
+                return ending, shipping.pack_run(folder)
             finally:
-                del self._under_way[scratch]
+                self._under_way.pop(order.name, None)
 
     def _report(self, worker: distributed.Worker) -> None:
-        if jobs := list(self._under_way.values()):
-            rounds = {job.scenario.name: job.rounds_stored() for job in jobs}
+        if rounds := {name: rounds_stored(path) for name, path in self._under_way.copy().items()}:
             worker.log_event(self.name, {"rounds": rounds})
 
 
@@ -136,7 +136,7 @@ class _Janitor(distributed.SchedulerPlugin):
                 scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, self.name)
 
 
-def _perform(workshop_name: str, job: Job) -> tuple[Ending, Parcel]:
+def _perform(workshop_name: str, order: Order) -> tuple[Ending, Parcel]:
     workshop = distributed.get_worker().plugins[workshop_name]
     assert isinstance(workshop, _Workshop)
-    return workshop.perform(job)
+    return workshop.perform(order)

@@ -2,8 +2,8 @@
 
 import logging
 
-from scenarios.runs.preparation import Progress
-from scenarios.studies.job import Ending, Job
+from scenarios.runs.progress import Progress
+from scenarios.studies.work.job import Ending, Job
 
 _log = logging.getLogger(__name__)
 
@@ -14,10 +14,10 @@ REFRESH_S = 1.0
 class Tally:
     """It counts rounds, which tell the time left long before the first run ends."""
 
-    def __init__(self, jobs: list[Job], progress: Progress) -> None:
+    def __init__(self, jobs: list[Job], kind: str, progress: Progress) -> None:
         self.failed: dict[str, str] = {}
         self._progress = progress
-        self._task = f"Rounds of {len(jobs)} run{'s' * (len(jobs) > 1)}"
+        self._task = f"Rounds of {len(jobs)} {kind}{'s' * (len(jobs) > 1)}"
         self._total = sum(job.scenario.training.rounds for job in jobs)
         self._ended = 0
 

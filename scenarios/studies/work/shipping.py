@@ -3,18 +3,46 @@
 import hashlib
 import json
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Self
 
 from netsim.errors import InputError
+from netsim.parts import references
+from scenarios.config import keys
+from scenarios.config.schema import Scenario
 from scenarios.results import storage
-from scenarios.runs.folder import SCENARIO, finish
+from scenarios.results.seals import seal
+from scenarios.results.storage import SCENARIO
 from scenarios.runs.inputs import input_files
 from scenarios.studies.folder import clear_run
-from scenarios.studies.job import Job, run_job
+from scenarios.studies.work.job import Bench, Ending, Job, attempt, run_job
 
 #: The content of files, by their paths within some folder.
 Parcel = dict[str, bytes]
+
+
+@dataclass(frozen=True)
+class Order:
+    """A job with no `Path` in it, since one from Windows cannot be unpickled on Linux."""
+
+    values: dict[str, Any]
+    """The scenario's keys. Those of the user's parts carry their code."""
+    files: dict[str, str]
+    """By key, each file's name in the parcel of inputs."""
+    toml: str
+    inputs: dict[str, str]
+
+    @classmethod
+    def of(cls, job: Job) -> Self:
+        values = job.scenario.values() | references(job.scenario)
+        values |= {f"{keys.LABELS_FROM}.{k}": v for k, v in job.scenario.labels_from.items()}
+        files = {key: _shipped_name(path) for key, path in input_files(job.scenario).items()}
+        return cls(values, files, job.scenario.to_toml(), job.inputs)
+
+    @property
+    def name(self) -> str:
+        return self.values["name"]
 
 
 def pack_inputs(jobs: Iterable[Job]) -> Parcel:
@@ -32,24 +60,22 @@ def unpack(parcel: Parcel, folder: Path) -> None:
         storage.write_atomically(folder / name, content)
 
 
-def run_away_from_home(job: Job, inputs: Path) -> None:
+def perform(bench: Bench, order: Order, inputs: Path, folder: Path) -> Ending:
     """Read the files that were unpacked into `inputs`, but record the paths that the user gave."""
-    scenario, values = job.scenario, job.scenario.values()
-    moved = {
-        key: values[key].replace(str(path), str(inputs / _shipped_name(path)), 1)
-        for key, path in input_files(scenario).items()
-    }
-    here = scenario.with_values(moved | {"name": scenario.name, "export.report": False})
-    try:
-        run_job(replace(job, scenario=here))
-    finally:
-        if (job.folder / SCENARIO).exists():
-            storage.write_atomically(job.folder / SCENARIO, scenario.to_toml().encode())
-    finish(job.folder, storage.read_manifest(job.folder) or {})
-    if scenario.export.report:
-        from scenarios.report import write_run_report
 
-        write_run_report(job.folder)
+    def run() -> None:
+        moved = {key: str(inputs / name) for key, name in order.files.items()}
+        here = keys.build(Scenario, order.values | moved | {"export.report": False})
+        run_job(bench, Job(here, folder, order.inputs))
+        storage.write_atomically(folder / SCENARIO, order.toml.encode())
+        manifest = storage.read_manifest(folder) or {}
+        storage.write_manifest(folder, manifest | {"sha256": seal(folder, manifest["sha256"])})
+        if order.values["export.report"]:
+            from scenarios.report import write_run_report
+
+            write_run_report(folder)
+
+    return attempt(run)
 
 
 def pack_run(folder: Path) -> Parcel:

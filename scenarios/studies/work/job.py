@@ -10,12 +10,25 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 
 from fl.data.dataset import load_dataset
+from fl.data.given import Data
 from netsim.errors import InputError, RunError
+from netsim.parts import changed_input, describe_input
 from scenarios.config import idle_keys
 from scenarios.config.schema import Scenario
 from scenarios.results.storage import read_manifest
 from scenarios.runs.inputs import input_hashes
 from scenarios.runs.runner import run
+from scenarios.runs.worlds import Worlds
+
+
+@dataclass(frozen=True)
+class Bench:
+    """What all jobs have in common. Each process gets a copy, and keeps it from job to job."""
+
+    device: str = "cpu"
+    data: Data | None = None
+    worlds: Worlds = field(default_factory=Worlds)
+    """Runs of one seed and one network share its traffic, and so the warm-up."""
 
 
 @dataclass(frozen=True)
@@ -26,18 +39,9 @@ class Job:
     folder: Path
     inputs: dict[str, str]
     """The hash that each input had when the study was checked."""
-    device: str = "cpu"
+    is_simulated: bool = False
+    """Whether the folder holds all of the run's tables."""
     workers: int = 1
-
-    def is_simulated(self) -> bool:
-        """Whether the folder holds all of the run's tables."""
-        return (read_manifest(self.folder) or {}).get("status") == "complete"
-
-    def rounds_stored(self) -> int:
-        try:
-            return max((self.folder / "rounds.csv").read_bytes().count(b"\n") - 1, 0)
-        except OSError:
-            return 0
 
 
 @dataclass(frozen=True)
@@ -48,9 +52,16 @@ class Ending:
     warnings: list[str] = field(default_factory=list)
 
 
-def perform(job: Job) -> Ending:
+def rounds_stored(folder: Path) -> int:
+    try:
+        return max((folder / "rounds.csv").read_bytes().count(b"\n") - 1, 0)
+    except OSError:
+        return 0
+
+
+def perform(bench: Bench, job: Job) -> Ending:
     """Run the job, or continue it."""
-    return attempt(partial(run_job, job))
+    return attempt(partial(run_job, bench, job))
 
 
 def attempt(action: Callable[[], None]) -> Ending:
@@ -64,11 +75,11 @@ def attempt(action: Callable[[], None]) -> Ending:
         return Ending(error, [record.getMessage() for record in records])
 
 
-def run_job(job: Job) -> None:
-    _require_same_inputs(job)
+def run_job(bench: Bench, job: Job) -> None:
+    _require_same_inputs(job, bench.data)
     stored = read_manifest(job.folder) or {}
-    is_mended = stored.get("status") == "failed" and stored["inputs"] != job.inputs
-    run(job.scenario, job.folder, workers=job.workers, device=job.device, force=is_mended)
+    is_mended = stored.get("status") == "failed" and changed_input(stored["inputs"], job.inputs)
+    run(job.scenario, job.folder, workers=job.workers, force=bool(is_mended), **vars(bench))
 
 
 def explain(error: BaseException) -> str:
@@ -80,13 +91,13 @@ def explain(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def _require_same_inputs(job: Job) -> None:
+def _require_same_inputs(job: Job, data: Data | None) -> None:
     """A file may be edited while a study runs, and another machine may hold other data."""
     found = input_hashes(job.scenario)
     for key, digest in found.items():
         if digest != job.inputs.get(key):
-            raise InputError(f"the file of {key} is not the one that the study began with")
-    if job.scenario.training.enabled:
+            raise InputError(f"{describe_input(key)} is not the one that the study began with")
+    if job.scenario.training.enabled and data is None:
         dataset = load_dataset(job.scenario.data)
         if dataset.fingerprint != job.inputs["data"]:
             raise InputError(

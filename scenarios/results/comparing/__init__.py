@@ -1,0 +1,1 @@
+"""Comparing a study's groups of runs, from their stored files."""

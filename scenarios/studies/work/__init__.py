@@ -1,0 +1,1 @@
+"""Performing the runs of a study, on this machine or on a cluster."""
