@@ -1,4 +1,4 @@
-"""python -m experiments STUDIES TARGET [NAME]..."""
+"""The tables and figures of docs/results.md: python -m experiments STUDIES TARGET [NAME]..."""
 
 import sys
 from pathlib import Path
