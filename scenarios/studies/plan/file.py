@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from netsim.errors import InputError
 from scenarios.config import keys
 from scenarios.config.files import SCENARIO_PRESETS, find, read_toml
@@ -108,8 +110,7 @@ def interpret(table: dict[str, Any], folder: Path) -> Written:
         name: _variant(f"variants.{name}", inner, sweep, tune, folder)
         for name, inner in _table("variants", table.get("variants", {})).items()
     }
-    settings = {key: value for key, value in table.items() if key not in _TABLES}
-    settings |= {k: list(v) for k, v in settings.items() if isinstance(v, tuple | range)}
+    settings = _with_lists({key: value for key, value in table.items() if key not in _TABLES})
     fixed = keys.merge(_scenario(table["scenario"], folder), changes)
     baseline = _baseline(table.get("baseline", {}), bool(variants), folder)
     return Written(settings, fixed, sweep, tune, variants, baseline)
@@ -164,15 +165,23 @@ def _scenario_keys(name: str, table: Any, folder: Path) -> Values:
 
 
 def _lists(name: str, table: Any, folder: Path) -> Lists:
-    lists = _scenario_keys(name, table, folder)
+    lists = _scenario_keys(name, _with_lists(table), folder)
     return {key: _listed(name, key, values, folder) for key, values in lists.items()}
+
+
+def _with_lists(value: Any) -> Any:
+    """From Python, a tuple, a range or an array serves as a list."""
+    if isinstance(value, Mapping):
+        return {key: _with_lists(inner) for key, inner in value.items()}
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    return list(value) if isinstance(value, tuple | range) else value
 
 
 def _listed(name: str, key: str, values: Any, folder: Path | None) -> list[Any]:
     if key in _NO_RESULT:
         raise InputError(f"{name}: {key} changes no result, so it cannot be swept")
-    values = values.tolist() if hasattr(values, "tolist") else values
-    if not isinstance(values, list | tuple | range) or not values:
+    if not isinstance(values, list) or not values:
         raise InputError(f"{name}: {key} = {values!r}: it should be a list of one value or more")
     if any(isinstance(value, Mapping) for value in values):
         raise InputError(f"{name}: {key} lists tables; sweep each key inside them by itself")
@@ -192,7 +201,8 @@ def _as_list(value: Any) -> list[Any]:
     if isinstance(value, str):
         items = value.removeprefix("[").removesuffix("]").split(",")
         return [keys.parse_assignment(f"item={item}")[1] for item in items]
-    return list(value) if isinstance(value, list | tuple | range) else [value]
+    value = _with_lists(value)
+    return value if isinstance(value, list) else [value]
 
 
 def _shown(value: Any) -> Any:
