@@ -1,4 +1,4 @@
-"""Where the paper's closed forms part from the packets that were counted."""
+"""Where the paper's closed forms, and our extension of them, part from the counted packets."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from scenarios.report import style
 
 #: The fewest users that a seed needs within one dB for their median to count.
 FEWEST = 10
-CLOSED_FORM = "closed form"
+PAPER, OURS = "the paper's closed form", "our extension to a varying load"
 LINKS = ("measured, no fading", "measured, Rician K = 10")
 
 
@@ -24,7 +24,8 @@ def publish(studies: Path, target: Path) -> None:
 
     figure, grid = style.panels(2)
     lines = {name: style.nth_line(index, 2) for index, name in enumerate(LINKS)}
-    lines[CLOSED_FORM] = {"color": style.VERMILION}
+    lines[OURS] = {"color": style.VERMILION}
+    lines[PAPER] = {"color": style.BLACK, "linestyle": ":"}
     for axes, metric in zip(grid, ("volume", "burstiness"), strict=True):
         for name, line in lines.items():
             rows = table[(table.line == name) & (table.metric == metric) & (table.n == 3)]
@@ -39,8 +40,11 @@ def publish(studies: Path, target: Path) -> None:
 
 
 def _users(run: Run) -> pd.DataFrame:
-    """Two rows a user: what was measured, and what the closed forms say."""
+    """Three rows a user: what was measured, and what each closed form says."""
     users = run.users.merge(run.selection.query("round == 0"), on="user")
+    users["paper_volume"] *= (
+        users.intensity
+    )  # Its user is saturated, so undo the scaling below.
     link = LINKS[run.scenario.channel.k_factor == 10]
     return pd.concat(
         pd.DataFrame(
@@ -52,5 +56,5 @@ def _users(run: Run) -> pd.DataFrame:
                 "burstiness": users[f"{kind}burstiness"],
             }
         )
-        for line, kind in ((link, ""), (CLOSED_FORM, "closed_form_"))
+        for line, kind in ((link, ""), (OURS, "closed_form_"), (PAPER, "paper_"))
     )

@@ -49,10 +49,10 @@ class RicianFading:
         """h of each link at the matching time."""
         sample = (times_s * self._samples_per_s).astype(np.int64)
         first, second = (
-            gains[links] * table[_wrapped(sample + offsets[links], table.size)]
+            gains.take(links) * table.take(_wrapped(sample + offsets.take(links), table.size))
             for table, offsets, gains in zip(self._tables, self._offsets, self._gains, strict=True)
         )
-        return self._direct[links] + first + second
+        return self._direct.take(links) + first + second
 
     def power(self, links: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
         """|h|^2 of each link at the matching time."""

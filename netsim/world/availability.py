@@ -87,7 +87,7 @@ class TracedAvailability:
         traced = len(trace.names)
         if traced > users:
             _log.warning("availability.trace has %d users; the first %d are used", traced, users)
-        self._loop_s = float(trace.end_s.max(initial=1e-3))
+        self._loop_s = trace.period_s or float(trace.end_s.max(initial=1e-3))
         self._row = np.arange(users) % traced
         self._offset_s = start_s + stream(seed, "presence offsets").random(users) * self._loop_s
         self._offset_s[:traced] = start_s

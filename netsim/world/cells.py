@@ -49,8 +49,10 @@ class Cells:
                 f"the outer ring of access.beams = {self.beams}, at a spacing of "
                 f"{self.spacing:.3g}, points past the horizon; lower channel.beam_spacing"
             )
-        station = platforms.station[self.platform]
-        self.aim_m = np.column_stack(geometry.recentred(*aims.T, -station.real, -station.imag))
+        (east_m, north_m), station = aims.T, platforms.station[self.platform]
+        self.aim_m = np.column_stack(
+            geometry.recentred(east_m, north_m, -station.real, -station.imag)
+        )
         """Where each beam's axis meets the ground while its platform is at its station."""
 
     def locate(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,6 +12,7 @@ STEP_S = 1 / STEPS_PER_S
 STEPS = int(PERIOD_S * STEPS_PER_S)
 #: Enough for the look back of a measurement and the look ahead of an upload.
 _PERIODS_KEPT = 5
+_RING = _PERIODS_KEPT * STEPS
 
 #: Arrays by name, each (steps, users) or (steps, users, columns).
 Tables = dict[str, np.ndarray]
@@ -56,7 +57,7 @@ class Steps:
 
     def __init__(self, draw: Callable[[int, Any], tuple[Tables, Any]], carry: Any = None) -> None:
         self._draw, self._carries = draw, {0: carry}
-        self._ring: Tables = {}
+        self._ring: Tables = {}  # By user and then by step, which is how they are mostly read.
         self._in_ring = [-1] * _PERIODS_KEPT
 
     def at(
@@ -72,11 +73,12 @@ class Steps:
             return self._in_two(names, users, times_s, column, step // STEPS <= (first + last) // 2)
         for period in range(first, last + 1):
             self._load(period)
-        length = _PERIODS_KEPT * STEPS
-        shape = self._ring[names[0]].shape
-        index = (step - step // length * length) * shape[1] + users
+        if first // _PERIODS_KEPT == last // _PERIODS_KEPT:
+            index = step + (users - first // _PERIODS_KEPT) * _RING
+        else:
+            index = step + (users - step // _RING) * _RING
         if column is not None:
-            index = index * shape[2] + column
+            index = index * self._ring[names[0]].shape[2] + column
         return [self._ring[name].take(index) for name in names]
 
     def _in_two(
@@ -115,6 +117,6 @@ class Steps:
         slot = period % _PERIODS_KEPT
         for name, table in tables.items():
             if name not in self._ring:
-                self._ring[name] = np.empty((_PERIODS_KEPT * STEPS, *table.shape[1:]), table.dtype)
-            self._ring[name][slot * STEPS : (slot + 1) * STEPS] = table
+                self._ring[name] = np.empty((table.shape[1], _RING, *table.shape[2:]), table.dtype)
+            self._ring[name][:, slot * STEPS : (slot + 1) * STEPS] = table.swapaxes(0, 1)
         self._in_ring[slot] = period

@@ -104,11 +104,11 @@ class Channel:
 
     def snr(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         """The linear SNR at full power in the serving cell, or in the strongest if none serves."""
-        return self._snr(self._heard(users, times_s), users, times_s, fading=True)
+        return self._snr(None, users, times_s, fading=True)
 
     def slow_snr(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         """The same, averaged over the fading."""
-        return self.snr_in(self._heard(users, times_s), users, times_s, fading=False)
+        return _spread(self._snr(None, users, times_s, fading=False), times_s)
 
     def snr_in(
         self, cells: Index, users: Index, times_s: np.ndarray | float, fading: bool = True
@@ -130,23 +130,23 @@ class Channel:
         """The loss to rain on the way there."""
         if self._weather is None:
             return _spread(np.zeros(np.shape(users)), times_s)
-        return self._rain_db(self._platform(self._heard(users, times_s)), users, times_s)
+        return self._rain_db(self._platform(None, users, times_s), users, times_s)
 
     def coherence_s(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         """The time over which the fading on that path counts as flat."""
-        platform = self._platform(self._heard(users, times_s))
+        platform = self._platform(None, users, times_s)
         return self._ask(Path.coherence_s, platform, users, times_s)
 
     def of_path(self, name: str, users: Index, times_s: np.ndarray) -> np.ndarray:
         """Its `elevation_deg`, `distance_m`, `loss_db`, `line_of_sight` or `k_factor`."""
-        platform = self._platform(self._heard(users, times_s))
+        platform = self._platform(None, users, times_s)
         if name in ("line_of_sight", "k_factor"):
             return self._ask(lambda path, *pairs: path.fact(name, *pairs), platform, users, times_s)
         return _spread(self._slow.at([name], users, times_s, platform)[0], times_s)
 
     def likely_peak_snr(self) -> np.ndarray:
         """What each user's SNR stays below: surely if the channel is still and states its peak."""
-        snr = self._dry_snr(self._heard(*self._start), *self._start)
+        snr = self._dry_snr(None, *self._start)
         peaks = [peak for path in self._paths if (peak := path.peak_fading()) is not None]
         if self.still and len(peaks) == len(self._paths):
             return snr * np.max(peaks, axis=0)
@@ -160,7 +160,7 @@ class Channel:
     def connected(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         """Whether each user is covered, and not in the interruption of a handover."""
         if self._is_all_covered:
-            return np.ones(np.broadcast(users, times_s).shape, bool)
+            return np.full(np.broadcast(users, times_s).shape, True)
         covered, start_s, end_s = self._slow.at(["covered", "switch_s", "resume_s"], users, times_s)
         return covered & ((times_s < start_s) | (times_s >= end_s))
 
@@ -199,18 +199,32 @@ class Channel:
         before, after, switch_s = self._slow.at(["before", "after", "switch_s"], users, times_s)
         return np.where(times_s < switch_s, before, after)
 
-    def _platform(self, cells: Index) -> Index:
-        return 0 if len(self._paths) == 1 else self._cells.platform[cells]
+    def _platform(self, cells: Index | None, users: Index, times_s: np.ndarray) -> Index:
+        """Here and below, `cells` of None are those in which the users are heard."""
+        if len(self._paths) == 1:
+            return 0
+        return np.asarray(
+            self._cells.platform[self._heard(users, times_s) if cells is None else cells]
+        )
 
-    def _dry_snr(self, cells: Index, users: Index, times_s: np.ndarray) -> np.ndarray:
-        snr = self._slow.at(["snr"], users, times_s, cells)[0]
+    def _dry_snr(self, cells: Index | None, users: Index, times_s: np.ndarray) -> np.ndarray:
+        if cells is not None:
+            snr = self._slow.at(["snr"], users, times_s, cells)[0]
+        elif self.still or self._cells.count == 1:
+            snr = self._slow.at(["snr_after"], users, times_s)[0]
+        else:
+            names = ["snr_before", "snr_after", "switch_s"]
+            before, after, switch_s = self._slow.at(names, users, times_s)
+            snr = np.where(times_s < switch_s, before, after)
         if self._at_median is None:
             return snr
         to_median = self._slow.at(["to_median"], users, times_s)[0]
         return snr * np.where(self._at_median[users], to_median, 1)
 
-    def _snr(self, cells: Index, users: Index, times_s: np.ndarray, *, fading: bool) -> np.ndarray:
-        snr, platform = self._dry_snr(cells, users, times_s), self._platform(cells)
+    def _snr(
+        self, cells: Index | None, users: Index, times_s: np.ndarray, *, fading: bool
+    ) -> np.ndarray:
+        snr, platform = self._dry_snr(cells, users, times_s), self._platform(cells, users, times_s)
         if self._weather:
             snr = snr * budget.linear(-self._rain_db(platform, users, times_s))
         if not fading:
@@ -230,12 +244,11 @@ class Channel:
         self, method: Callable[..., np.ndarray], platform: Index, users: Index, times_s: np.ndarray
     ) -> np.ndarray:
         """What each platform's model says of its users. Models take flat arrays of one length."""
-        if np.shape(users) != np.shape(times_s):
-            users, times_s = np.broadcast_arrays(users, times_s)
-        shape, users, times_s = np.shape(users), np.ravel(users), np.ravel(times_s)
-        if np.ndim(platform) == 0:
+        shape = np.broadcast(users, times_s).shape
+        users, times_s = _shaped(users, shape).ravel(), _shaped(times_s, shape).ravel()
+        if isinstance(platform, int):
             return method(self._paths[platform], users, times_s).reshape(shape)
-        if np.shape(platform) != shape:
+        if platform.shape != shape:
             answers = [method(path, users, times_s).reshape(shape) for path in self._paths]
             return np.choose(platform, answers)
         own = [np.flatnonzero(platform == number) for number in range(len(self._paths))]
@@ -247,8 +260,13 @@ class Channel:
 
 def _spread(values: np.ndarray, times_s: np.ndarray | float) -> np.ndarray:
     """Values that may hold for all times, with one for each."""
-    shape = np.broadcast(values, times_s).shape
-    return values if np.shape(values) == shape else np.full(shape, values)
+    return _shaped(values, np.broadcast(values, times_s).shape)
+
+
+def _shaped(values: np.ndarray | float, shape: tuple[int, ...]) -> np.ndarray:
+    if isinstance(values, np.ndarray) and values.shape == shape:
+        return values
+    return np.full(shape, values)
 
 
 def _check_size(links: int, still: bool) -> None:

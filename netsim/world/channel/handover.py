@@ -60,7 +60,7 @@ def _step(
     if settings.min_snr_db is not None:
         visible = visible & (filtered_db >= settings.min_snr_db)
     strength_db = np.where(visible, filtered_db, -np.inf)
-    covered = visible.any(axis=1)
+    covered = np.asarray(visible.any(axis=1))
     stays = covered & last.covered
 
     own_db = strength_db[np.arange(covered.size), last.after]

@@ -63,6 +63,10 @@ class Survey:
         visible = elevation_deg[..., platform] >= settings.platforms.min_elevation_deg
         served, last = attach(settings.handover, times_s, measured_db, visible, last)
 
-        cell = np.where(served["switch_s"] <= times_s[:, None], served["after"], served["before"])
-        own = np.take_along_axis(tables["snr"], cell[..., None], axis=2)[..., 0]
+        for name in ("before", "after"):
+            tables[f"snr_{name}"] = np.take_along_axis(tables["snr"], served[name][..., None], 2)[
+                ..., 0
+            ]
+        is_switched = served["switch_s"] <= times_s[:, None]
+        own = np.where(is_switched, tables["snr_after"], tables["snr_before"])
         return tables | served | {"to_median": np.median(own, axis=1, keepdims=True) / own}, last

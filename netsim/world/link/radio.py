@@ -2,8 +2,8 @@
 
 import copy
 import math
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Self
 
@@ -13,7 +13,7 @@ import scipy
 from netsim.radio import nr, qam
 from netsim.radio.budget import decibels, linear
 from netsim.world.channel.channel import Channel
-from netsim.world.link.link import Scale
+from netsim.world.link.link import Link, Scale
 from netsim.world.link.settings import LinkSettings
 from netsim.world.steps import Index
 
@@ -25,7 +25,7 @@ _LONGEST_S = 1.0
 _SOUNDINGS = (32, 200)
 
 
-class RadioLink(ABC):
+class RadioLink(Link):
     """What the links on a channel share. Users who are `lossless` lose no packet to it."""
 
     #: The coherence times between two samples of a packet, and the most samples of one.
@@ -38,15 +38,6 @@ class RadioLink(ABC):
         self._follows, self.still = settings.follow_fading, channel.still
         self._start = np.arange(channel.delay_s.size), np.zeros(channel.delay_s.size)
         self._coherence_s = channel.coherence_s(*self._start)
-
-    @abstractmethod
-    def state(self, users: Index, times_s: np.ndarray, scale: Scale = 1.0) -> np.ndarray: ...
-
-    @abstractmethod
-    def rate_bps(self, state: np.ndarray) -> np.ndarray: ...
-
-    @abstractmethod
-    def loss(self, state: np.ndarray, bits: Index) -> np.ndarray: ...
 
     @abstractmethod
     def _best_rate_bps(self, snr: np.ndarray) -> np.ndarray:
@@ -214,10 +205,11 @@ class NrLink(RadioLink):
         estimated_scale: Scale | None = None,
     ) -> np.ndarray:
         channel, believed = self._channel, scale if estimated_scale is None else estimated_scale
+        times_s = np.broadcast_to(times_s, np.broadcast(users, times_s).shape)
         measured_s = np.maximum(times_s - self._settings.estimate_delay_s, 0)
-        mcs = self._mcs(channel.snr(users, measured_s) * believed)
-        mcs = np.where(channel.connected(users, times_s), mcs, -1)
-        return np.stack([decibels(channel.snr(users, times_s) * scale), mcs])
+        measured, snr = channel.snr(users, np.stack([measured_s, times_s]))
+        mcs = np.where(channel.connected(users, times_s), self._mcs(measured * believed), -1)
+        return np.stack([decibels(snr * scale), mcs])
 
     def rate_bps(self, state: np.ndarray) -> np.ndarray:
         return self._settings.bandwidth_hz * self._EFFICIENCY[state[1].astype(int)]
@@ -246,4 +238,8 @@ class NrLink(RadioLink):
         return nr.choose_mcs(decibels(estimate) - self._settings.margin_db)
 
 
-LINKS = {"shannon": ShannonLink, "capacity": CapacityLink, "nr": NrLink}
+LINKS: dict[str, Callable[..., Link]] = {
+    "shannon": ShannonLink,
+    "capacity": CapacityLink,
+    "nr": NrLink,
+}

@@ -28,7 +28,7 @@ class Platforms:
         self.station = ring_m * np.exp(1j * self._bearings)
         """The middle of each platform's flight: east + j north, in metres."""
         self.station_altitude_m = np.full(self.count, altitude_m)
-        self._playback = None
+        self._playback: Playback | None = None
         if tracks:
             self._follow(tracks, altitude_m)
 

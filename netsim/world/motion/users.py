@@ -10,7 +10,7 @@ from netsim.world.motion.settings import MobilitySettings
 from netsim.world.motion.tracks import Tracked
 from netsim.world.motion.walks import GaussMarkov, Walk, Waypoint
 from netsim.world.population import Population
-from netsim.world.steps import STEP_S, STEPS_PER_S, Index, Steps, Tables, step_of
+from netsim.world.steps import STEP_S, STEPS_PER_S, Index, Steps, Tables, starts_s, step_of
 
 
 class Motion(Protocol):
@@ -65,16 +65,17 @@ class Moving:
         return self._steps.at(["speed"], users, times_s)[0]
 
     def travelled_m(self, users: Index, times_s: np.ndarray) -> np.ndarray:
-        travelled, speed = self._steps.at(["travelled", "speed"], users, times_s)
-        return travelled + speed * (times_s - step_of(times_s) / STEPS_PER_S)
+        intercept, speed = self._steps.at(["intercept", "speed"], users, times_s)
+        return intercept + speed * times_s
 
     def _draw(self, period: int, carry: Any) -> tuple[Tables, Any]:
         places, onward = self._walk.places(period, carry[0])
         velocity = np.diff(places, axis=0) / STEP_S
         speed = np.maximum(np.abs(velocity), self._least_m_s)
         travelled = np.cumsum([carry[1], *speed * STEP_S], axis=0)
+        intercept = travelled[:-1] - speed * starts_s(period)[:, None]
         tables = {"place": places[:-1], "velocity": velocity, "speed": speed}
-        return tables | {"travelled": travelled[:-1]}, (onward, travelled[-1].copy())
+        return tables | {"intercept": intercept}, (onward, travelled[-1].copy())
 
 
 def make_motion(

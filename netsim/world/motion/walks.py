@@ -49,7 +49,8 @@ class Waypoint:
     ) -> None:
         self._radius_m, self._pause_s, self._seed = radius_m, settings.pause_s, seed
         spread = np.array([1 - settings.speed_spread, 1 + settings.speed_spread])
-        self._speeds_m_s = slow, fast = max(speed_m_s, _CREEP_M_S) * spread
+        slow, fast = max(speed_m_s, _CREEP_M_S) * spread
+        self._speeds_m_s = float(slow), float(fast)
 
         rng, count = stream(seed, "waypoint start"), homes.size
         speed = slow * (fast / slow) ** rng.random(count)  # Slow legs last longer.

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize
 
-from netsim.radio import budget, geometry, qam, rain, tr38811
+from netsim.radio import atmosphere, beams, budget, geometry, qam, rain, tr38811
 
 PUBLISHED = tomllib.loads(Path(__file__).with_name("published.toml").read_text())
 
@@ -101,3 +101,52 @@ def test_rain_attenuation_along_the_slant(row):
         tilt_deg=row["tilt_deg"],
     )
     assert loss_db == expected(row)
+
+
+@rows("gas_loss")
+def test_gas_loss_on_the_water_line(row):
+    assert atmosphere.gas_loss_db(row["elevation_deg"], row["freq_ghz"]) == expected(row)
+
+
+@rows("scintillation")
+def test_scintillation(row):
+    fade_db = atmosphere.scintillation_db(
+        row["elevation_deg"],
+        row["freq_ghz"],
+        exceeded_percent=row["percent"],
+        wet_refractivity=row["n_wet"],
+        diameter_m=row["diameter_m"],
+        efficiency=row["efficiency"],
+    )
+    assert fade_db == expected(row)
+
+
+@rows("atmosphere")
+def test_a_link_has_the_gases_and_scintillation_of_its_carrier(row):
+    loss_db = tr38811.atmosphere_db(np.array(row["elevation_deg"]), row["freq_ghz"] * 1e9, "Ka")
+    assert loss_db - row["gas_db"] == expected(row)
+
+
+@rows("array_gain")
+def test_array_gain(row):
+    def unit(phi_deg, theta_deg):
+        phi, theta = np.radians([phi_deg, theta_deg])
+        return np.array([np.sin(theta) * np.sin(phi), np.cos(theta), np.sin(theta) * np.cos(phi)])
+
+    pattern_db = beams.array_pattern_db(
+        unit(row["phi_deg"], row["theta_deg"]),
+        unit(row["scan_deg"], 90 + row["tilt_deg"]),
+        row["size"],
+        widths_deg=(row["phi3_deg"], row["theta3_deg"]),
+        front_to_back_db=row["a_m_db"],
+        side_lobe_db=row["sla_v_db"],
+    )
+    assert row["element_dbi"] + 20 * np.log10(row["size"]) + pattern_db == expected(row)
+
+
+@rows("elevation")
+def test_elevation_of_a_platform_off_the_centre(row):
+    user_m, platform_m = np.radians([row["user_lat_deg"] - 52, row["platform_lat_deg"] - 52])
+    places = np.array([0, user_m, 0, platform_m]) * geometry.EARTH_RADIUS_M
+    ground_m = np.hypot(*geometry.recentred(*places))
+    assert geometry.elevation_deg(ground_m, row["altitude_m"]) == expected(row)

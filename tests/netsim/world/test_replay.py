@@ -24,6 +24,15 @@ def replayed(in_world, periods):
 THREE = "time,source,length\n0,a,100\n1,b,200\n2,c,300\n3,c,400\n4,a,500\n"
 
 
+@pytest.mark.parametrize("mobility", ["static", "waypoint"])
+def test_the_loads_of_many_users_are_those_of_each(trace, mobility):
+    values = {"users.count": 5, "traffic.trace": trace(THREE), "mobility.model": mobility}
+    traffic, times_s = world(values).traffic, np.arange(24) / 4
+    loads = traffic.load(np.arange(5)[:, None], times_s)
+    assert loads.tolist() == [traffic.load(user, times_s).tolist() for user in range(5)]
+    assert np.flatnonzero(loads[2]).tolist() == [8, 12]
+
+
 def test_a_short_trace_loops_after_one_mean_gap(trace):
     packets = replayed(world({"users.count": 3, "traffic.trace": trace(THREE)}), 3)
     assert sorted(packets.time_s[packets.user == 0]) == [0, 4, 5, 9, 10]

@@ -10,8 +10,8 @@ from netsim import Network, estimator
 from netsim.clock.meter import Meter
 from netsim.radio import qam
 from netsim.records import Packets
-from netsim.world.traffic.closed_form import saturated_rate
 from netsim.world.jumps import PERIOD_S, Jumps
+from netsim.world.traffic.closed_form import saturated_rate
 from tests.worlds import STEADY, constant_load, world
 
 
@@ -55,6 +55,13 @@ def test_measured_burstiness_nears_its_closed_form_on_a_steady_link():
     closed = steady.describe_users()
     assert closed["closed_form_burstiness"] == pytest.approx(expected)
     assert seen.volume.mean() == pytest.approx(closed["closed_form_volume"][0], rel=0.03)
+
+
+def test_the_papers_forms_as_printed_stand_beside_ours():
+    columns = world(STEADY, constant_load(0.1, 1.0), {"traffic.window_s": 60.0}).describe_users()
+    assert columns["paper_burstiness"] == pytest.approx(0.284, abs=1e-4)  # exp(sigma^2) - 1
+    assert columns["paper_volume"] == pytest.approx(60 * 2.7e6 * math.exp(0.125) / 8000, rel=1e-3)
+    assert columns["closed_form_volume"] == pytest.approx(0.1 * columns["paper_volume"])
 
 
 @pytest.mark.parametrize(("k_factor", "extra_loss_db"), [(10.0, 15.0), (0.0, 10.0), (0.0, 36.0)])
