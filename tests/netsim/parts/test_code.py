@@ -156,3 +156,16 @@ def test_code_that_reads_a_lock_runs_here_but_cannot_travel(cell):
     reference = refer(sys.modules["__main__"].use)
     assert not can_travel(reference)
     assert made(pickle.loads(pickle.dumps(reference))).call("use", 7) == 7
+
+
+def test_a_run_is_not_taken_as_done_after_its_script_was_edited(tmp_path, cell):
+    from tests.scenarios.small import NO_TRAINING, run
+
+    policy = "class Mine:\n    def select(self, view):\n        return view.users[:2]"
+    values = NO_TRAINING | {"selection.policy": "__main__:Mine"}
+    for _ in range(2):
+        cell(policy)
+        assert run(tmp_path, values).rounds.selected.tolist() == [2] * 4
+    cell(policy.replace(":2", ":3"))
+    with pytest.raises(InputError, match=r"the code of selection\.policy.* has changed"):
+        run(tmp_path, values)
