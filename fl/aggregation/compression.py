@@ -53,7 +53,7 @@ class Codec:
         bits = self._part.call("bits", layout.trainable)
         if not (isinstance(bits, numbers.Real) and 1 <= float(bits) <= 1e12):
             raise self._part.fault(f"gave {bits!r:.60} from bits(); expected 1 to 1e12")
-        self._coded_bits = math.ceil(bits)
+        self._coded_bits = math.ceil(float(bits))
         self.bits = self._coded_bits + 32 * (layout.size - layout.trainable) + extra_bits
         """The length of an update on the air."""
 

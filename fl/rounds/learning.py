@@ -117,7 +117,7 @@ class Learning(NoLearning):
 
     def restore(self, state: dict[str, Any]) -> None:
         if "client_states" not in state:  # Version 0.1.0 sent one model, and nothing with it.
-            issued = {r: ([(weights, {})], n) for r, (weights, n) in state["issued"].items()}
+            issued: Any = {r: ([(weights, {})], n) for r, (weights, n) in state["issued"].items()}
             state = state | {"issued": issued, "client_states": {}}
         super().restore(state)
 
