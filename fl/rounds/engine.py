@@ -108,9 +108,9 @@ class Engine(Stateful):
     def _begin(self) -> tuple[Observation, View]:
         if self._open is None:
             rules, concurrency = self._settings.round, self._schedule.concurrency
-            seen = self.network.observe(concurrency)
+            seen = self.network.observe(concurrency, task := self._task(), self._samples.tolist())
             places = self._schedule.places(seen)
-            self._open = seen, self.selector.view(seen, self._task(), places, rules.deadline_s)
+            self._open = seen, self.selector.view(seen, task, places, rules.deadline_s)
             if self.round == 0:
                 warn_if_late(self._open[1], rules, concurrency)
                 self.val_loss = self.learning.evaluate().val_loss
