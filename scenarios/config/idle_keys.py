@@ -36,6 +36,13 @@ def _either(*conditions: _Condition) -> _Condition:
     return words, lambda values: any(is_met(values) for _, is_met in conditions)
 
 
+def is_scheduled(values: Mapping[str, Any]) -> bool:
+    """Whether the uplink is allocated anew in each `access.interval_s`."""
+    has_cells = values["access.beams"] * values["platforms.count"] > 1
+    is_set = {"access.allocator", "access.target_power_dbm"} & values.keys()
+    return bool(is_set or (has_cells and "link.shared_bandwidth_hz" in values))
+
+
 _USERS_MOVE = _either(
     _is("mobility.model", "waypoint", "gauss_markov"), _set("mobility.trace.path")
 )
@@ -59,7 +66,7 @@ _NEEDS: dict[str, _Condition] = {
     "platforms.trace_start_s": _set("platforms.trace.path"),
     "platforms.speed_m_s": _set("platforms.circle_radius_m"),
     "platforms.beams_fixed_to": _PLATFORMS_MOVE,
-    "platforms.spacing_m platforms.backhaul_ access.platform_bands": _several("platforms.count"),
+    "platforms.spacing_m platforms.backhaul_": _several("platforms.count"),
     "round.edge_rounds server.merge": _several("platforms.count"),
     "handover.hysteresis_db handover.offset_db handover.trigger_s handover.preparation_s "
     "handover.interruption_s": _either(_several("access.beams"), _several("platforms.count")),
@@ -68,7 +75,15 @@ _NEEDS: dict[str, _Condition] = {
     "link.estimate_delay_s link.margin_db link.waterfall_db": _is("link.model", "nr"),
     "link.max_retries": _is("link.delivery", "reliable"),
     "access.interference": _either(_several("access.beams"), _several("platforms.count")),
-    "access.options.": _set("access.allocator"),
+    "access.platform_bands": (
+        "access.interference is set and platforms.count is above 1",
+        lambda values: values["access.interference"] and values["platforms.count"] > 1,
+    ),
+    "access.interval_s": (
+        "there is an allocator, power control, or a shared band with several beams or platforms",
+        is_scheduled,
+    ),
+    "access.options.": _own("access.allocator"),
     "access.compensation": (
         "access.target_power_dbm is set",
         lambda values: "access.target_power_dbm" in values,
@@ -105,9 +120,7 @@ _NEEDS: dict[str, _Condition] = {
     "server.momentum": _is("server.optimiser", "fedavgm", "fedadam"),
     "server.variance_decay server.adaptivity": _is("server.optimiser", "fedadam"),
     "training.options.": _own("training.local"),
-    "training.proximal": _either(
-        _is("training.local", "fedprox"), _own("training.local")
-    ),
+    "training.proximal": _either(_is("training.local", "fedprox"), _own("training.local")),
     "training.backbone_pixels": _set("training.backbone"),
     "training.target_accuracy": ("the run trains", lambda values: values["training.enabled"]),
 }

@@ -19,8 +19,6 @@ from netsim.settings import Settings, choices
 
 _S = TypeVar("_S", bound=Settings)
 
-#: Keys whose value may be `file.py:Name`.
-CODE_KEYS = ("selection.policy", "training.model")
 #: The table whose keys are those of a scenario again.
 LABELS_FROM = "labels_from"
 _LONGEST_SUFFIX = 120

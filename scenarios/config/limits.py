@@ -5,13 +5,15 @@ import numpy as np
 from netsim.errors import InputError
 from netsim.world.jumps import PERIOD_S
 from netsim.world.world import World
+from scenarios.config.idle_keys import is_scheduled
 from scenarios.config.schema import Scenario
 
 MAX_PACKETS = 5e10
 MAX_PACKETS_PER_UPLOAD = 1e7
 MAX_UPLOAD_SLOTS = 5e10
-#: On a shared band, each client that starts or ends its upload wakes all the others.
-MAX_SHARE_CHANGES = 1e9
+MAX_ALLOCATIONS = 1e8
+#: A broadcast tracks which client lacks which packet.
+MAX_PACKETS_TRACKED = 1e9
 MAX_BINS = 1e10
 MAX_BINS_PER_USER = 1e8
 MAX_SIMULATED_S = 1e8
@@ -21,12 +23,15 @@ MAX_PACKETS_HELD = 5e7
 
 def check_size(scenario: Scenario, world: World, samples: int = 0, model_bits: int = 0) -> None:
     """Estimate the work from a typical client. What is not known yet may be left at 0."""
-    link, rounds = scenario.link, scenario.training.rounds
+    link, access, rounds = scenario.link, scenario.access, scenario.training.rounds
     cohort = scenario.selection.cohort(scenario.users.count)
     compute_s = scenario.training.epochs * samples * float(np.median(world.devices.sample_s))
     upload_s = model_bits / max(float(np.median(world.link.peak_rate_bps())), 1e-9)
-    upload_s = min(upload_s * max(cohort / link.seats, 1), scenario.round.deadline_s)
+    seats = link.seats * access.beams / access.reuse * scenario.platforms.count
+    upload_s = min(upload_s * max(cohort / seats, 1), scenario.round.deadline_s)
     round_s = min(compute_s + upload_s, scenario.round.deadline_s)
+    if budget_s := scenario.training.time_budget_s:
+        rounds = min(rounds, int(budget_s / round_s) + 1) if round_s else rounds
     duration_s = scenario.traffic.window_s + rounds * round_s
     per_upload, per_s = model_bits / link.packet_bits, world.packets_per_s()
 
@@ -45,10 +50,11 @@ def check_size(scenario: Scenario, world: World, samples: int = 0, model_bits: i
     )
     slots = cohort * rounds * upload_s / link.slot_s
     _limit(slots, MAX_UPLOAD_SLOTS, "upload slots", "round.deadline_s or raise link.slot_s")
-    if link.seats < cohort:
-        remedy = "users.count or selection.participation, or unset link.shared_bandwidth_hz"
-        at_once = scenario.round.buffer if scenario.round.mode == "async" else cohort
-        _limit(cohort * at_once * rounds, MAX_SHARE_CHANGES, "changes of a band's share", remedy)
+    if is_scheduled(scenario.values()):
+        ticks = rounds * round_s / access.interval_s
+        _limit(ticks, MAX_ALLOCATIONS, "allocations", f"{length}, or raise access.interval_s")
+    if scenario.downlink.model == "broadcast":
+        _limit(cohort * per_upload, MAX_PACKETS_TRACKED, "receptions in one broadcast", payload)
     if scenario.export.packets:
         held = per_s * PERIOD_S + per_upload * cohort
         _limit(held, MAX_PACKETS_HELD, "packets in memory", "users.count or unset export.packets")

@@ -166,6 +166,3 @@ class StoredRun:
             )
             .reset_index(drop=True)
         )
-
-
-Run = StoredRun

@@ -53,7 +53,7 @@ def stored_run(
         how = "stepped by hand" if driver == "hand" else f"made by {driver}"
         raise InputError(f"{folder} holds a run that was {how}; {_WAYS_OUT}")
     grows = _require_same_keys(folder, manifest, scenario)
-    if manifest["status"] != "complete":
+    if manifest["status"] != "complete" and not (grows and _has_played_all(folder)):
         return manifest if checkpoint.latest(folder) else None
     if not grows:
         return manifest
@@ -190,6 +190,12 @@ def _require_same_keys(folder: Path, manifest: dict[str, Any], scenario: Scenari
     return grows
 
 
+def _has_played_all(folder: Path) -> bool:
+    """Version 0.1.0 saved a checkpoint after the last round too."""
+    saved = checkpoint.load(path, "engine") if (path := checkpoint.latest(folder)) else {}
+    return saved.get("engine", {}).get("finished", False)
+
+
 def _change_of_version(manifest: dict[str, Any], done: int) -> dict[str, Any]:
     """What the manifest gains if the rounds to come are made by other code than the last."""
     before, now = _made_by(manifest), _this_version()
@@ -199,7 +205,7 @@ def _change_of_version(manifest: dict[str, Any], done: int) -> dict[str, Any]:
         _log.warning("The run began with other package versions; see its manifest.json")
     else:
         _log.warning(
-            "Rounds before %d of this run are from %s. The rest have today's numbers, and "
+            "Rounds before %d of this run are from %s. The rest are this version's, and "
             "manifest.json says so; --force runs all anew",
             *(done, _CORRECTED),
         )

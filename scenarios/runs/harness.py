@@ -86,12 +86,12 @@ class Harness:
                 resources.enter_context(storage.claimed(self.folder))
                 self.finished = not force and self._is_done(self.folder, engine, inputs and hashes)
             if self.folder and not self.finished:
-                ours = {"driver": engine, "inputs": hashes, "metrics": []}
-                self._recording = Recording(
-                    self.folder, self.scenario, None, ours | {**(facts or {})}
-                )
+                self._recording = Recording(self.folder, self.scenario, None)
             self.network = self._recording.network(world) if self._recording else Network(world)
             """For its `now_s`, `eligible()` and `idle(duration_s)`."""
+            if self._recording:
+                ours = {"driver": engine, "inputs": hashes, "metrics": []}
+                self._recording.open({**(facts or {}), **ours})
             self._resources = resources.pop_all()
 
     def __enter__(self) -> Self:

@@ -75,9 +75,7 @@ class Prepared:
 
     def world_for(self, federation: Federation) -> World:
         """The world, with devices that take as long as this model's operations need."""
-        if self.scenario.devices.cycles_per_sample is not None:
-            return self.world
-        return self.world.with_cycles(CNN_CYCLES * federation.layout.relative_cost)
+        return self.world.with_cycles(self._cycles_per_sample(federation))
 
     def skew_ranking(self, network: Network) -> np.ndarray:
         """The score that `data.coupling` ties label skew to. `network` has just warmed up."""
@@ -87,6 +85,19 @@ class Prepared:
         seen = (network if world is self.world else Network(world)).observe()
         return traffic_score(self.scenario.labelling().selection, seen)
 
+    def describe(self, federation: Federation) -> dict[str, Any]:
+        """What the manifest tells of the inputs and the model."""
+        return {
+            **self.describe_data(),
+            "users_from_data": bool(self.shape.clients and not self.scenario.data.partition),
+            "inputs": self.inputs,
+            "model_parameters": federation.layout.size,
+            "download_bits": federation.download_bits,
+            "upload_bits": federation.upload_bits,
+            "loss": federation.loss_name,
+            "cycles_per_sample": self._cycles_per_sample(federation),
+        }
+
     def describe_data(self) -> dict[str, Any]:
         """The manifest's account of the data really used."""
         dataset = self.dataset
@@ -95,6 +106,10 @@ class Prepared:
             "dataset_origin": dataset and dataset.origin,
             "dataset_is_stand_in": bool(dataset and dataset.stand_in),
         }
+
+    def _cycles_per_sample(self, federation: Federation) -> float:
+        given = self.scenario.devices.cycles_per_sample
+        return CNN_CYCLES * federation.layout.relative_cost if given is None else given
 
 
 def with_parts(scenario: Scenario, data: Data | None = None, **parts: Any) -> Scenario:
@@ -118,7 +133,7 @@ def prepare(
 ) -> Prepared:
     """Read and check the scenario's files, the cheapest first."""
     inputs, trains = input_hashes(scenario), scenario.training.enabled
-    if not trains and needs_losses(scenario.selection):
+    if needs_losses(scenario.selection) and not trains:  # This also loads and checks the policy.
         raise InputError(
             f"selection.policy = {scenario.selection.policy} needs the clients' losses, "
             "so it cannot run with --no-train (training.enabled = false)"

@@ -1,5 +1,6 @@
 """Writing a run into its folder, round by round."""
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -12,6 +13,7 @@ import safetensors.numpy
 from fl.data.partition import Partition
 from fl.rounds.records import RoundRecord
 from netsim.clock.network import Network
+from netsim.errors import InputError
 from netsim.records import Bins, Packets, Task
 from netsim.world.world import World
 from scenarios.config.schema import Scenario
@@ -25,31 +27,32 @@ from scenarios.runs import folder as run_folder
 class Recording:
     """A folder that the caller has claimed. `stored` is the manifest of the run to continue.
 
-    `facts` go into the manifest. `saved` is the checkpoint to go on from, or empty.
+    `saved` is the checkpoint to go on from, or empty. Nothing is written before `open`.
     """
 
-    def __init__(
-        self, folder: Path, scenario: Scenario, stored: dict[str, Any] | None, facts: dict[str, Any]
-    ) -> None:
-        self._folder, self._settings = folder, scenario.export
+    def __init__(self, folder: Path, scenario: Scenario, stored: dict[str, Any] | None) -> None:
+        self._folder, self._scenario, self._settings = folder, scenario, scenario.export
         path = checkpoint.latest(folder) if stored else None
         self.saved = checkpoint.load(path) if path else {}
-        lengths = self.saved.get("lengths", {})
-        if stored and self.saved:
-            done = self.saved["engine"]["round"]
+        self.manifest = stored if stored and path else {}
+        self._tables: dict[str, GrowingTable] = {}
+        self._orders: list[export.Order] = []
+        self._host_s: list[float] = []
+        self._written_until_s, self._started = self.saved.get("until_s", 0.0), time.perf_counter()
+
+    def open(self, facts: dict[str, Any]) -> None:
+        """Begin the run, or cut its tables back to the checkpoint. `facts` go into the manifest."""
+        folder, lengths = self._folder, self.saved.get("lengths", {})
+        if self.saved:
+            done, stored = self.saved["engine"]["round"], self.manifest | facts
             self._host_s = self.saved.get("host_s", stored["host"]["round_s"][:done])
             for name, length in lengths.items():
                 GrowingTable.require(folder / name, length)
-            self.manifest = run_folder.resume(folder, stored | facts, scenario, lengths, done)
+            self.manifest = run_folder.resume(folder, stored, self._scenario, lengths, done)
         else:
-            self._host_s = []
-            self.manifest = run_folder.begin(folder, scenario, facts)
-        self._tables = {
-            name: GrowingTable(folder / name, lengths.get(name, 0))
-            for name in sorted({*export.table_names(self._settings), *lengths})
-        }
-        self._orders: list[export.Order] = []
-        self._written_until_s, self._started = self.saved.get("until_s", 0.0), time.perf_counter()
+            self.manifest = run_folder.begin(folder, self._scenario, facts)
+        for name in sorted({*export.table_names(self._settings), *lengths}):
+            self._tables[name] = GrowingTable(folder / name, lengths.get(name, 0))
 
     def network(self, world: World) -> Network:
         """A network that writes its tables here."""
@@ -131,7 +134,7 @@ class Recording:
 
     def stop(self, error: BaseException | None) -> None:
         """Say in the manifest why the run is unfinished, if it is and the disk allows."""
-        if self.manifest["status"] == "running":
+        if self._tables and self.manifest["status"] == "running":
             with suppress(OSError):
                 self.note(status="failed" if isinstance(error, Exception) else "interrupted")
 
@@ -173,5 +176,18 @@ class _Noted(Network):
         ]
 
     def restore(self, state: dict[str, Any]) -> None:
-        super().restore(state)
+        """Clients at work are replayed. They must come to where they were, in any version."""
+        try:
+            super().restore(state)
+            is_there = math.isclose(self.now_s, state["now_s"], rel_tol=1e-9)
+        except InputError:
+            raise
+        except ValueError:  # A user was asked again while still at work.
+            is_there = False
+        if not is_there:
+            raise InputError(
+                "the clients that were at work in this run cannot be brought back as they were, so "
+                "it is left as it is. Continue it with the versions in its manifest.json, or start "
+                "it again with --force"
+            )
         self.orders.clear()

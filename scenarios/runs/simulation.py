@@ -176,35 +176,25 @@ class Simulation:
     def _start(
         self, prepared: Prepared, federation: Federation, stored: dict[str, Any] | None
     ) -> None:
-        world, recording = prepared.world_for(federation), None
-        if self.folder:
-            facts = {
-                **prepared.describe_data(),
-                "users_from_data": bool(
-                    prepared.shape.clients and not self.scenario.data.partition
-                ),
-                "inputs": prepared.inputs,
-                "model_parameters": federation.layout.size,
-                "download_bits": federation.download_bits,
-                "upload_bits": federation.upload_bits,
-                "loss": federation.loss_name,
-                "cycles_per_sample": world.settings.devices.cycles_per_sample,
-            }
-            recording = self._recording = Recording(self.folder, self.scenario, stored, facts)
+        world = prepared.world_for(federation)
+        recording = self._recording = self.folder and Recording(self.folder, self.scenario, stored)
         self._network = recording.network(world) if recording else Network(world)
-        if saved := recording and recording.saved:
-            self._partition = Partition(**saved["partition"])
+        facts = prepared.describe(federation)
+        if recording and recording.saved:
+            self._partition = Partition(**recording.saved["partition"])
+            self._engine = federation.engine(self._network, self._partition)
+            self._engine.restore(recording.saved["engine"])
+            recording.open(facts)
+            if recording.manifest.get("driver") == "hand":
+                _log.warning("Continuing after %d rounds stepped by hand", self._engine.round)
         else:
+            if recording:
+                recording.open(facts)
             self._progress("Warming up", 0, None)
             self._partition = federation.partition(prepared.skew_ranking(self._network))
-        self._engine = federation.engine(self._network, self._partition)
+            self._engine = federation.engine(self._network, self._partition)
         if recording:
             recording.users(self._partition)
-        if recording and saved:
-            self._engine.restore(saved["engine"])
-            if recording.manifest.get("driver") == "hand":
-                done = self._engine.round
-                _log.warning("Continuing after %d rounds that were stepped by hand", done)
 
     def _go_on(self) -> None:
         """After each round, and before the first."""

@@ -39,7 +39,10 @@ QUICK = ("--no-train", "--set", "export.report=false", "--set", "traffic.window_
         ("training.rounds=1000000000", "training.rounds"),
         ("users.count=1000000 traffic.bin_s=0.001", "traffic.bin_s"),
         ("link.bandwidth_hz=1e10 users.count=100000 traffic.size_median_bits=8", "packets"),
-        ("users.count=100000 link.shared_bandwidth_hz=1e6", "link.shared_bandwidth_hz"),
+        ("downlink.model=broadcast users.count=2000 round.payload_bits=5e10", "one broadcast"),
+        ("platforms.count=3 round.mode=async round.buffer=2", "platforms.count = 3"),
+        ("labels_from.users.count=5", "labels_from cannot hold users.count"),
+        ("labels_from.link.model=nrr", "labels_from: link.model"),
         ("round.payload_bits=1000000000000", "round.payload_bits"),
     ],
 )

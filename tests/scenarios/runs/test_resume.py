@@ -43,6 +43,29 @@ for values in TOGETHER.values():
     values |= {"link.shared_bandwidth_hz": 2e6, "round.partial_work": True}
     values |= {"round.deadline_quantile": 0.9, "devices.battery_j": 4.0, "export.packets": True}
 
+BEAMS = {"access.beams": 7, "access.reuse": 3, "access.interference": True, "link.model": "nr"}
+BEAMS |= {"link.shared_bandwidth_hz": 6e6, "link.bandwidth_hz": 2e6, "round.deadline_s": 3.0}
+MOVING = {"mobility.model": "waypoint", "channel.speed_m_s": 300.0, "users.radius_m": 8e3}
+MOVING |= {
+    "channel.model": "tr38811",
+    "channel.environment": "rural",
+    "handover.hysteresis_db": 0.5,
+}
+AIR = BEAMS | MOVING | CHURN | {"downlink.model": "broadcast", "access.target_power_dbm": -80.0}
+NEW = {
+    "async on the air": AIR
+    | ASYNC
+    | {"access.allocator": "proportional_fair", "server.aggregator": "mifa"}
+    | {"data.partition": "quantity", "compression.method": "int8", "training.model": "linear"},
+    "three platforms": AIR
+    | {"platforms.count": 3, "platforms.spacing_m": 6e3, "platforms.circle_radius_m": 500.0}
+    | {"round.edge_rounds": 2, "access.allocator": "min_latency", "server.aggregator": "fednova"}
+    | {"round.partial_work": True, "selection.policy": "oort", "training.model": "linear"},
+    "scaffold on the air": AIR
+    | {"server.aggregator": "scaffold", "training.local": "scaffold", "training.model": "linear"}
+    | {"data.partition": "shards", "round.over_selection": 1.5},
+}
+
 
 def stopping_before(round_index):
     def progress(task, done, total):
@@ -53,7 +76,9 @@ def stopping_before(round_index):
 
 
 @pytest.mark.parametrize(
-    "values", [*MECHANISMS.values(), *TOGETHER.values()], ids=[*MECHANISMS, "all async", "all sync"]
+    "values",
+    [*MECHANISMS.values(), *TOGETHER.values(), *NEW.values()],
+    ids=[*MECHANISMS, "all async", "all sync", *NEW],
 )
 def test_a_run_stopped_after_every_round(tmp_path, values):
     whole = run(tmp_path / "whole", values)
@@ -67,7 +92,11 @@ def test_a_run_stopped_after_every_round(tmp_path, values):
     assert contents(tmp_path / "cut") == contents(tmp_path / "whole")
 
 
-@pytest.mark.parametrize("values", [{}, *TOGETHER.values()], ids=["plain", *TOGETHER])
+@pytest.mark.parametrize(
+    "values",
+    [{}, *TOGETHER.values(), NEW["scaffold on the air"]],
+    ids=["plain", *TOGETHER, "scaffold"],
+)
 def test_two_workers(tmp_path, values):
     one, two = (run(tmp_path / str(workers), values, workers=workers) for workers in (1, 2))
     assert two.manifest["host"]["workers"] == 2

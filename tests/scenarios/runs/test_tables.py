@@ -105,11 +105,11 @@ def test_the_stored_model_has_the_stated_accuracy(trained):
     dataset = load_dataset(trained.scenario.data)
     model = cnn(3, 32, 32, 10)
     model.load_state_dict(safetensors.torch.load_file(trained.folder / "model.safetensors"))
-    validation, test = split_held_out(len(dataset.test_labels), 0.2, seed=42)
+    validation, test = split_held_out(len(dataset.test_targets), 0.2, seed=42)
     assert not set(validation) & set(test)
-    images = torch.tensor((dataset.test_images[test] - dataset.mean) / dataset.std)
+    images = torch.tensor((dataset.test_inputs[test] - dataset.mean) / dataset.std)
     guesses = model(images.float().permute(0, 3, 1, 2)).argmax(dim=1).numpy()
-    assert trained.rounds.test_accuracy.iloc[-1] == (guesses == dataset.test_labels[test]).mean()
+    assert trained.rounds.test_accuracy.iloc[-1] == (guesses == dataset.test_targets[test]).mean()
 
 
 def test_the_stored_scenario_repeats_the_run(trained, tmp_path):
