@@ -10,8 +10,8 @@ from scenarios.report import style
 
 #: The fewest users that a seed needs within one dB for their median to count.
 FEWEST = 10
-PAPER, OURS = "the paper's closed form", "our extension to a varying load"
-LINKS = ("measured, no fading", "measured, Rician K = 10")
+PAPER, OURS = "the paper's form", "our extension"
+LINKS = ("measured, no fading", "measured, K = 10")
 
 
 def publish(studies: Path, target: Path) -> None:
@@ -33,7 +33,7 @@ def publish(studies: Path, target: Path) -> None:
         axes.set(xlabel="Mean SNR (dB)")
     grid[0].axhline(0, color=style.BLACK, linewidth=0.6)
     grid[0].set(ylabel="Volume / (T x intensity) (packets/s)", ylim=(-150, 450))
-    grid[1].set(ylabel="Burstiness", yscale="log")
+    grid[1].set(ylabel="Burstiness", yscale="log", ylim=(0.05, None))
     grid[1].yaxis.set_major_formatter("{x:g}")
     style.legend(figure)
     figure.savefig(target / "closed_forms.png")
@@ -42,9 +42,7 @@ def publish(studies: Path, target: Path) -> None:
 def _users(run: Run) -> pd.DataFrame:
     """Three rows a user: what was measured, and what each closed form says."""
     users = run.users.merge(run.selection.query("round == 0"), on="user")
-    users["paper_volume"] *= (
-        users.intensity
-    )  # Its user is saturated, so undo the scaling below.
+    users["paper_volume"] *= users.intensity  # Its user is saturated, so undo the scaling below.
     link = LINKS[run.scenario.channel.k_factor == 10]
     return pd.concat(
         pd.DataFrame(

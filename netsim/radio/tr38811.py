@@ -50,6 +50,15 @@ def atmosphere_db(elevation_deg: np.ndarray, carrier_hz: float, band: str) -> np
     return gas_db + (scintillation_db(elevation_deg, carrier_hz / 1e9) if band == "Ka" else 0)
 
 
+def coarse_atmosphere_db(elevation_deg: np.ndarray, carrier_hz: float, band: str) -> np.ndarray:
+    """The same from five carriers and the TR's table for 20 GHz. Stored runs replay with it."""
+    carriers_hz, zenith_db = (2e9, 20e9, 28e9, 30e9, 38e9), (0.034, 0.244, 0.235, 0.229, 0.332)
+    fade_db = np.array([1.08, 0.48, 0.30, 0.22, 0.17, 0.13, 0.12, 0.12, 0.12])
+    sin = np.sin(np.radians(np.maximum(elevation_deg, 5)))
+    gas_db = np.interp(carrier_hz, carriers_hz, zenith_db) / sin
+    return gas_db + (fade_db[_nearest_row(elevation_deg)] if band == "Ka" else 0)
+
+
 @dataclass(frozen=True)
 class Surroundings:
     """One environment at one carrier. Without `blockage` every link has a line of sight."""
@@ -58,6 +67,7 @@ class Surroundings:
     band: str
     carrier_hz: float
     blockage: bool = True
+    coarse: bool = False
 
     def of_draws(
         self, elevation_deg: np.ndarray, luck: np.ndarray, shadow: np.ndarray, k_spread: np.ndarray
@@ -87,9 +97,10 @@ class Surroundings:
     ) -> Propagation:
         _, sigma_los_db, sigma_nlos_db, clutter_db, k_db, k_sigma_db = self._rows(elevation_deg)
         obstacles_db = np.where(clear, sigma_los_db * shadow, sigma_nlos_db * shadow + clutter_db)
+        air_db = coarse_atmosphere_db if self.coarse else atmosphere_db
         return Propagation(
             line_of_sight=clear,
-            excess_loss_db=obstacles_db + atmosphere_db(elevation_deg, self.carrier_hz, self.band),
+            excess_loss_db=obstacles_db + air_db(elevation_deg, self.carrier_hz, self.band),
             k_factor=np.where(clear, linear(k_db + k_sigma_db * k_spread), 0.0),
         )
 

@@ -11,7 +11,11 @@ from scenarios.config.schema import Scenario
 #: Raised when a correction changes the numbers that some scenario gives. Version 0.1.0 gave 1.
 RESULTS_VERSION = 2
 #: Keys whose default has changed since then, with the value that stands for its behaviour.
-RELEASED = {"devices.cycles_per_sample": 0.8e6, "link.follow_fading": False}
+RELEASED = {
+    "devices.cycles_per_sample": 0.8e6,
+    "link.follow_fading": False,
+    "channel.atmosphere": "coarse",
+}
 
 
 def results_version(manifest: Mapping[str, Any]) -> int:

@@ -64,8 +64,9 @@ class Tr38811(Rician):
     def start(self, scene: Scene) -> None:
         settings = scene.settings
         assert settings.band is not None
+        coarse = settings.atmosphere == "coarse"
         self._surroundings = tr38811.Surroundings(
-            settings.environment, settings.band, settings.carrier_hz, settings.blockage
+            settings.environment, settings.band, settings.carrier_hz, settings.blockage, coarse
         )
         rng = scene.stream("surroundings")
         if scene.users_move:

@@ -26,6 +26,8 @@ class ChannelSettings(Settings):
     """The surroundings of `tr38811`."""
     blockage: bool = True
     """Without it, every link of `tr38811` has a line of sight."""
+    atmosphere: Literal["itu", "coarse"] = "itu"
+    """`coarse` is version 0.1.0's: no water line, and all Ka band scintillates as 20 GHz does."""
     speed_m_s: float = Field(0.833, ge=0, le=1000)
     """The users' speed, which sets the Doppler spread. They move only with `mobility.model`."""
     haps_gain_dbi: float = Field(23.0, ge=-50, le=100)

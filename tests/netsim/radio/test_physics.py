@@ -119,6 +119,11 @@ def test_tr38811_picks_the_nearest_row(environment, band, elevation_deg, p_los, 
     assert loss_db[~clear].mean() - loss_db[clear].mean() == pytest.approx(clutter_db, abs=0.3)
 
 
+def test_the_coarse_atmosphere_is_that_of_the_first_release():
+    loss_db = tr38811.coarse_atmosphere_db(np.array([90.0, 30.0]), 24e9, "Ka")
+    assert loss_db == pytest.approx([0.2395 + 0.12, 0.479 + 0.3])
+
+
 def test_nr_picks_the_highest_mcs_that_the_estimate_allows():
     mcs = nr.choose_mcs(np.array([-20, 6.99, 7.0, 14.5, 40]))
     assert mcs.tolist() == [0, 10, 11, 20, 27]
