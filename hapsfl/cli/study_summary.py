@@ -78,7 +78,7 @@ def _table(rows: pd.DataFrame, keys: list[str], factor: float) -> str:
     decimals = 1 if factor > 1 or values["mean"].abs().max() >= 10 else 3
 
     def intervals(*columns: str) -> list[str]:
-        return [_interval(*row, decimals) for row in values[list(columns)].to_numpy(float)]
+        return [_interval(decimals, *row) for row in values[list(columns)].to_numpy(float)]
 
     cells: dict[str, Any] = {
         key: ["-" if pd.isna(value) else spelled(value) for value in rows[key].tolist()]
@@ -94,7 +94,7 @@ def _table(rows: pd.DataFrame, keys: list[str], factor: float) -> str:
     return pd.DataFrame(cells).to_string(index=False)
 
 
-def _interval(mean: float, low: float, high: float, decimals: int) -> str:
+def _interval(decimals: int, mean: float, low: float, high: float) -> str:
     if math.isnan(mean):
         return "-"
     text = f"{mean:.{decimals}f}"

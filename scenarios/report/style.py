@@ -212,8 +212,10 @@ def legend(figure: Figure, title: str | None = None) -> None:
         box = given[0].legend(entries.values(), blanks, title=title)
     else:
         rows = _legend_rows(labels, figure.get_figwidth())
-        place = {"loc": "outside lower center", "ncols": math.ceil(len(labels) / rows)}
-        box = figure.legend(entries.values(), blanks, title=title, **place)
+        columns = math.ceil(len(labels) / rows)
+        box = figure.legend(
+            entries.values(), blanks, loc="outside lower center", ncols=columns, title=title
+        )
         figure.set_figheight(figure.get_figheight() + 0.16 * (rows + bool(title)))
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=is_formula(label))

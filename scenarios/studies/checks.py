@@ -43,7 +43,7 @@ class Checker:
         groups: dict[int, list[PlannedRun]] = {}
         for run in runs:
             groups.setdefault(id(run.group), []).append(run)
-        jobs = {}
+        jobs: dict[str, Job] = {}
         for done, seeds in enumerate(groups.values()):
             self._progress("Checking", done, len(groups))
             group = seeds[0].group

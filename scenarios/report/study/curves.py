@@ -65,8 +65,8 @@ def accuracy_by_class(groups: Groups) -> Chart | None:
         tables = [groups.study.run(name).classes for name in runs]
         if last := [table[table["round"] == table["round"].max()] for table in tables]:
             means = 100 * pd.concat(last).groupby("class").accuracy.mean()
-            line = groups.line(rival) | {"linestyle": ""}
-            axes.plot(means.index, means, label=groups.lettering(rival), **line)
+            (marks,) = axes.plot(means, label=groups.lettering(rival), **groups.line(rival))
+            marks.set_linestyle("")
         style.whole_ticks(axes.xaxis)
     caption = "The final model's accuracy on each class, as the mean over seeds."
     return grid.chart("accuracy_by_class", caption, "Class", "Test accuracy (%)")

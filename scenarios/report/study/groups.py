@@ -124,7 +124,7 @@ class Groups:
             return policy_label(self.policies[0])
         ((key, value),) = where.items()
         if key == VARIANT:
-            return self.variants[value].get("label", value)
+            return self.variants[value].get("label", str(value))
         return (
             policy_label(self._spelled(key, value)) if key == POLICY else self._spelled(key, value)
         )

@@ -113,6 +113,6 @@ def _of_makers(runs: list[StoredRun]) -> list[str]:
             "The runs were made with different versions of hapsfl or its packages, whose numbers "
             "may differ; see their manifest.json. --force makes all with one."
         )
-    if len(losses := {run.manifest.get("loss") for run in runs} - {None}) > 1:
+    if len(losses := {run.manifest["loss"] for run in runs if run.manifest.get("loss")}) > 1:
         notes.append(f"The runs' losses ({', '.join(sorted(losses))}) are not on one scale.")
     return notes
