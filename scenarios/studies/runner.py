@@ -21,7 +21,7 @@ from scenarios.studies.checks import Checker
 from scenarios.studies.plan import Plan, PlannedRun, load_study
 from scenarios.studies.study import Study
 from scenarios.studies.tuning import tune
-from scenarios.studies.work.job import Bench, Job
+from scenarios.studies.work.job import Bench, Job, by_world
 from scenarios.studies.work.local import Machine
 from scenarios.studies.work.tally import Tally
 
@@ -68,7 +68,7 @@ def run_study(
         manifest = study_folder.begin(folder, plan, checker.facts(), force)
 
         def perform(runs: list[PlannedRun], jobs: dict[str, Job], kind: str) -> None:
-            left = [jobs[run.name] for run in runs if run.name in jobs]
+            left = by_world(jobs[run.name] for run in runs if run.name in jobs)
             if finished := len(runs) - len(left):
                 _log.info("%s already holds %d of the %d %ss", folder, finished, len(runs), kind)
             manifest["failed"] |= _perform(left, machine, cluster, Tally(left, kind, progress))

@@ -2,7 +2,7 @@
 
 import logging
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,6 +13,7 @@ from fl.data.dataset import load_dataset
 from fl.data.given import Data
 from netsim.errors import InputError, RunError
 from netsim.parts import changed_input, describe_input
+from netsim.world.settings import WorldSettings
 from scenarios.config import idle_keys
 from scenarios.config.schema import Scenario
 from scenarios.results.storage import read_manifest
@@ -50,6 +51,15 @@ class Ending:
 
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
+
+
+def by_world(jobs: Iterable[Job]) -> list[Job]:
+    """With those of one seed and one network side by side, since a process keeps few worlds."""
+    worlds: dict[str, list[Job]] = {}
+    for job in jobs:
+        network = job.scenario.model_dump_json(include=set(WorldSettings.model_fields))
+        worlds.setdefault(network, []).append(job)
+    return [job for alike in worlds.values() for job in alike]
 
 
 def rounds_stored(folder: Path) -> int:

@@ -2,11 +2,13 @@
 
 import json
 import shutil
+from unittest import mock
 
 import pytest
 
 import scenarios
 from hapsfl.cli.study_summary import summary
+from netsim import World
 from netsim.errors import InputError
 from scenarios.report.study.contents import study_overview
 from scenarios.studies.plan import load_study
@@ -61,6 +63,14 @@ def test_other_users_get_their_own_labels_and_the_study_says_so(tmp_path):
     assert "other data at each value of users.count, so" in note
     assert note in summary(study)
     assert note in study_overview(study).warnings
+
+
+def test_groups_of_one_network_share_one_world(tmp_path):
+    sweep = {"selection.policy": ["random", "traffic"], "link.bandwidth_hz": [1e5, 2e5, 3e5, 4e5]}
+    keys = TINY | {"sweep": sweep, "shared_labels": False}
+    with mock.patch("scenarios.runs.worlds.World", wraps=World) as made:
+        run_here(keys, tmp_path)
+    assert made.call_count == 4
 
 
 def test_the_resolved_file_keeps_the_unswept_value(tmp_path):
