@@ -99,7 +99,6 @@ class Federation(ExitStack):
             upload_bits=self.upload_bits,
             model_bits=self._on_air(32 * self.layout.size),
             seed=self._seed,
-            platforms=self._platforms,
         )
 
     def _learning(self, partition: Partition) -> NoLearning:

@@ -44,7 +44,6 @@ class Engine(Stateful):
         upload_bits: int,
         model_bits: int,
         seed: int,
-        platforms: int = 1,
     ) -> None:
         self._settings, self._samples = settings, partition.samples
         self._download_bits, self._upload_bits = download_bits, upload_bits
@@ -57,10 +56,8 @@ class Engine(Stateful):
 
         samples, selection = self._samples, settings.selection
         truth = Truth(partition.js_divergence(), self._foresee)
-        self.selector = make_selector(selection, samples, seed, truth, platforms)
-        self._schedule = make_schedule(
-            settings.round, network, samples, selection.cohort, platforms
-        )
+        self.selector = make_selector(selection, samples, seed, truth, network.platforms)
+        self._schedule = make_schedule(settings.round, network, samples, selection.cohort)
 
     def observe(self) -> View:
         """What the HAPS knows at the start of the next round. Looking changes nothing."""
@@ -101,9 +98,6 @@ class Engine(Stateful):
             feedback=feedback,
             backhaul_s=backhaul_s,
         )
-
-    def play_round(self) -> RoundRecord:
-        return self.step()
 
     def _begin(self) -> tuple[Observation, View]:
         if self._open is None:

@@ -175,8 +175,7 @@ def make_schedule(
     network: Network,
     samples: np.ndarray,
     cohort: Callable[[int], int],
-    platforms: int,
 ) -> Schedule:
     """The round rule that the settings ask for."""
     alone = Buffered if settings.mode == "async" else Synchronous
-    return (SideBySide if platforms > 1 else alone)(settings, network, samples, cohort)
+    return (SideBySide if network.platforms > 1 else alone)(settings, network, samples, cohort)

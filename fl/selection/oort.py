@@ -55,10 +55,11 @@ class Oort(Policy):
         self._pace(view.round + 1)
         known = np.flatnonzero(view.eligible & (self.last_round > 0))
         unknown = view.ranked(np.where(self.last_round == 0, 0.0, np.nan))
-        floor = 0.0 if self.last_round.all() and not self.exploration else settings.exploration_min
+        all_tried = self.last_round[view.served].all()
+        floor = 0.0 if all_tried and not self.exploration else settings.exploration_min
         exploration = max(self.exploration * settings.exploration_decay, floor)
         # The source ends exploration after it has drawn, so the last share is filled uniformly.
-        self.exploration = 0.0 if self.last_round.all() else exploration
+        self.exploration = 0.0 if all_tried else exploration
 
         scores = view.samples.astype(float)
         scores[known] = self._merit(known, view)
@@ -103,7 +104,7 @@ class Oort(Policy):
         if self.percentile >= 100:
             return 1.0
         duration_s = np.where(np.isnan(self.duration_s), view.latency_s, self.duration_s)
-        preferred_s = _quantile(duration_s, self.percentile / 100)
+        preferred_s = _quantile(duration_s[view.served], self.percentile / 100)
         return np.minimum(preferred_s / duration_s, 1) ** self.settings.penalty
 
     def _pool(self, known: np.ndarray, scores: np.ndarray, places: int) -> np.ndarray:

@@ -48,6 +48,13 @@ class View(Observation):
         return np.flatnonzero(self.eligible)
 
     @property
+    def served(self) -> np.ndarray:
+        """Whether each user, eligible or not, is one of the selecting platform's."""
+        if self.platform is None:
+            return np.ones(self.eligible.size, bool)
+        return np.isin(self.platform, self.platform[self.eligible])
+
+    @property
     def latency_s(self) -> np.ndarray:
         """The expected times of the three phases together."""
         return self.download_s + self.compute_s + self.upload_s

@@ -62,7 +62,8 @@ class Reliable(Policy):
 
     def worth(self, view: View) -> np.ndarray:
         """Uniformity, times the chance of arriving, times the freshness of the user's data."""
-        bursty = 1 - normalise(view.traffic_score, "rank")
+        bursty, served = np.ones(view.eligible.size), view.served
+        bursty[served] = 1 - normalise(view.traffic_score[served], "rank")
         guessed_skew = _LEAST_SKEW + (_MOST_SKEW - _LEAST_SKEW) * bursty**2
         skew = np.where(np.isnan(self.reported_skew), guessed_skew, self.reported_skew)
         arrives = (view.times_delivered + 1) / (view.times_selected + 1)

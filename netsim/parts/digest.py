@@ -37,7 +37,7 @@ class Digest:
         self._known: dict[int, tuple[Any, bytes]] = {}  # A value that is held keeps its id.
 
     def of(self, value: Any) -> bytes:
-        if value is None or type(value) in (bool, int, float, complex, str):
+        if value is None or type(value) in (bool, int, float, complex) or isinstance(value, str):
             return hashlib.sha256(ascii(value).encode()).digest()
         if id(value) not in self._known:
             self._known[id(value)] = value, b"a cycle"

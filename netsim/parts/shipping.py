@@ -117,6 +117,8 @@ class _Pickler(cloudpickle.Pickler):
     """Also sends the cached functions of a script, which cloudpickle looks for by name."""
 
     def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, str) and plugins.is_reference(thing):
+            return str, (str(thing),)  # A part may read the very scenario that names it.
         if isinstance(thing, functools._lru_cache_wrapper) and thing.__module__ == "__main__":
             return _cached, (thing.__wrapped__, thing.cache_parameters())
         if isinstance(thing, functools.cached_property):

@@ -69,10 +69,9 @@ def engine(samples, values=None, *, network=CLEAN, trainer=None, counts=None):
     """At round 0, with all weights at 0. `counts` are the users' labels, by default even."""
     chosen, trainer = settings(_USUAL | (values or {})), trainer or Halver()
     net = Network(world(network, {"users.count": len(samples)}))
-    platforms = network.get("platforms.count", 1)
     layout, weights = trainer.layout, np.zeros(trainer.layout.size, np.float32)
     setups = chosen.setups(layout, np.array(samples), seed=1)
-    servers = make_servers(chosen.server, layout, weights, setups, platforms)
+    servers = make_servers(chosen.server, layout, weights, setups, net.platforms)
     learning = Learning(
         trainer,
         servers,
@@ -92,7 +91,6 @@ def engine(samples, values=None, *, network=CLEAN, trainer=None, counts=None):
         upload_bits=250_000,
         model_bits=1_000_000,
         seed=1,
-        platforms=platforms,
     )
 
 

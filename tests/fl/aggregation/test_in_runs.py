@@ -37,8 +37,9 @@ class Noisy:
         {"server.aggregator": "median", "compression.method": Noisy()},
         {"server.aggregator": "trimmed_mean", "server.options.trim": 0.3} | ASYNC,
         {"server.aggregator": f"{EXAMPLE}:Clipped"},
+        {"server.aggregator": f"{EXAMPLE}:Clipped", "platforms.count": 3, "round.edge_rounds": 2},
     ],
-    ids=["scaffold", "fednova", "mifa", "median", "trimmed_mean", "own"],
+    ids=["scaffold", "fednova", "mifa", "median", "trimmed_mean", "own", "platforms"],
 )
 def test_a_run_stopped_after_every_round(tmp_path, values):
     scenario = small(values, {"training.rounds": 3, "training.epochs": 2})
@@ -47,6 +48,17 @@ def test_a_run_stopped_after_every_round(tmp_path, values):
         with hapsfl.Simulation(scenario, tmp_path / "cut", workers=1) as simulation:
             simulation.step()
     assert contents(tmp_path / "cut") == contents(tmp_path / "whole")
+
+
+@pytest.mark.parametrize(
+    "values", [SCAFFOLD | ASYNC, {"platforms.count": 2, "round.edge_rounds": 2}], ids=str
+)
+def test_a_finished_run_grows_to_the_tables_of_a_longer_one(tmp_path, values):
+    values = values | {"training.epochs": 1}
+    run(tmp_path / "grown", values, {"training.rounds": 3})
+    grown, whole = (run(tmp_path / name, values).folder for name in ("grown", "whole"))
+    for name in ("rounds.csv", "clients.csv", "model.safetensors"):
+        assert (grown / name).read_bytes() == (whole / name).read_bytes()
 
 
 SCRIPT = """

@@ -36,7 +36,7 @@ def test_a_flat_link_trace_gives_everyone_the_same_channel_score(tmp_path):
     (tmp_path / "flat.csv").write_text(f"time_s,uplink_bps\n{rows}")
     flat = {"link.trace.path": str(tmp_path / "flat.csv"), "traffic.window_s": 2.0}
     haps = engine([100] * 30, network=flat)
-    assert {score for _ in range(3) for score in haps.play_round().view.channel_score} == {0.5}
+    assert {score for _ in range(3) for score in haps.step().view.channel_score} == {0.5}
 
 
 def test_traffic_score_by_hand():
@@ -51,7 +51,7 @@ def test_traffic_score_when_everyone_is_silent():
 
 
 def test_the_view_scores_what_the_haps_measured():
-    view = engine([100] * 8, network=ROUGH).play_round().view
+    view = engine([100] * 8, network=ROUGH).step().view
 
     def scaled(values):
         return (values - min(values)) / (max(values) - min(values))

@@ -74,7 +74,7 @@ def test_the_feasible_are_ranked_by_traffic(minimum, users):
 def test_equal_users_have_equal_chances(name):
     haps = engine([2] * 4, {"selection.policy": name, "selection.participation": 0.25})
     for _ in range(120):
-        haps.play_round()
+        haps.step()
     # Binomial(120, 1/4) has the mean 30 and the standard deviation 4.7.
     assert np.abs(haps.selector.times_selected - 30).max() < 15
 

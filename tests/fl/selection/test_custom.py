@@ -35,9 +35,9 @@ def test_the_example_rests_a_dropout_and_survives_a_checkpoint():
     values = {"selection.policy": EXAMPLE, "selection.options.rest": 2, "round.deadline_s": 0.01}
     values["selection.participation"] = 0.25
     first, second = (engine([100] * 4, values, network=ROUGH) for _ in range(2))
-    records = [first.play_round()]
+    records = [first.step()]
     second.restore(copy.deepcopy(first.state()))
-    records += [second.play_round() for _ in range(3)]
+    records += [second.step() for _ in range(3)]
     ranking = np.argsort(-records[0].view.traffic_score)
     assert [record.selected.tolist() for record in records] == [[ranking[i]] for i in (0, 1, 2, 0)]
 
@@ -94,7 +94,7 @@ def test_bad_answers(own, answer, complaint):
 )
 def test_bad_classes(own, body, complaint):
     with pytest.raises(InputError, match=complaint):
-        engine([100] * 4, {"selection.policy": own(*body)}).play_round()
+        engine([100] * 4, {"selection.policy": own(*body)}).step()
 
 
 def test_static_and_class_methods_work(own):
@@ -104,7 +104,7 @@ def test_static_and_class_methods_work(own):
         "@classmethod",
         "def learn(cls, feedback): pass",
     )
-    assert engine([100] * 2, {"selection.policy": reference}).play_round().selected.tolist() == [1]
+    assert engine([100] * 2, {"selection.policy": reference}).step().selected.tolist() == [1]
 
 
 def test_a_policy_that_unlocks_its_view_changes_nothing_else(own):
@@ -116,7 +116,7 @@ def test_a_policy_that_unlocks_its_view_changes_nothing_else(own):
         "    return [0]",
     )
     haps = engine([100], {"selection.policy": reference})
-    assert length_s(haps.play_round()) == about(0.3)
+    assert length_s(haps.step()) == about(0.3)
     assert haps.selector.learning_score.tolist() == [0.5625]
 
 
@@ -124,14 +124,14 @@ PROBING = ["def candidates(self, view): return [0]", "def select(self, view): re
 
 
 def test_a_user_who_was_not_probed_must_still_download(own):
-    record = engine([300, 300], {"selection.policy": own(*PROBING)}).play_round()
+    record = engine([300, 300], {"selection.policy": own(*PROBING)}).step()
     assert length_s(record) == about((0.1 + 0.1) + (0.1 + 0.3 + 0.1))
 
 
 def test_a_probe_does_not_go_with_fedbuff(own):
     values = {"selection.policy": own(*PROBING), "round.mode": "async", "round.buffer": 1}
     with pytest.raises(InputError, match="probes users"):
-        engine([100, 100], values).play_round()
+        engine([100, 100], values).step()
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,7 @@ def test_it_fills_a_shared_band_to_the_deadline():
     # With 4 seats, n users need 0.1 + 0.1 + 0.1 n / 4 s, so 8 fit into 0.41 s.
     shared = CLEAN | {"link.shared_bandwidth_hz": 1e6}
     values = {"selection.policy": "fedcs", "round.deadline_s": 0.41}
-    record = engine([100] * 12, values, network=shared).play_round()
+    record = engine([100] * 12, values, network=shared).step()
     assert [outcome for _, outcome in outcomes(record)] == ["delivered"] * 8
 
 

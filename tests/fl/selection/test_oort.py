@@ -55,6 +55,14 @@ def test_exploration_ends_a_round_after_the_last_user_was_tried():
     assert exploited == [6, 10, 10]
 
 
+def test_another_platforms_users_are_neither_explored_nor_compared_with():
+    policy = oort(8, [1.0] * 4)
+    ours = {"platform": [0] * 4 + [1] * 4, "eligible": [True] * 4 + [False] * 4}
+    scores = policy.select(view(8, 2, round=1, upload_s=[0.5] * 4 + [0.0] * 4, **ours)).scores
+    assert policy.exploration == 0
+    assert scores[:4] == pytest.approx([1 + 0.26328] * 4, abs=1e-5)
+
+
 def test_the_explored_are_drawn_by_score_from_above_the_cut_off():
     # With the bonus sqrt(0.1 ln 2) = 0.2633, the scores are 1.263, 0.764, 0.564 and 0.264.
     # The pool is what reaches 0.7 of the second: the first three, whose sum is 2.591.

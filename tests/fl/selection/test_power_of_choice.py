@@ -26,7 +26,7 @@ def test_losses_of_zero_still_fill_the_places():
 def test_the_highest_losses_win_and_the_probe_is_paid_for():
     # The slowest probe is 0.1 s of download and a third of 0.9 s. The winners have the model by
     # then, so the slower needs 0.3 s to train and 0.1 s to upload.
-    record = engine([900, 100, 300, 100], HALF).play_round()
+    record = engine([900, 100, 300, 100], HALF).step()
     assert record.view.probe_loss.tolist() == [8**2, 16**2, 24**2, 32**2]
     assert record.selected.tolist() == [3, 2]
     assert max(probe.end_s for probe in record.probes) - record.view.time_s == about(0.4)
@@ -34,12 +34,12 @@ def test_the_highest_losses_win_and_the_probe_is_paid_for():
 
 
 def test_a_candidate_whose_answer_is_late_is_not_selected():
-    record = engine([100, 100, 100, 3000], HALF | {"round.deadline_s": 0.5}).play_round()
+    record = engine([100, 100, 100, 3000], HALF | {"round.deadline_s": 0.5}).step()
     assert outcomes(record) == [(1, "delivered"), (2, "delivered")]
     assert length_s(record) == about(0.5 + 0.2)
 
 
 def test_a_round_in_which_no_candidate_answers():
-    record = engine([3000] * 4, HALF | {"round.deadline_s": 0.5}).play_round()
+    record = engine([3000] * 4, HALF | {"round.deadline_s": 0.5}).step()
     assert (len(record.probes), record.selected.size) == (4, 0)
     assert length_s(record) == about(0.5)

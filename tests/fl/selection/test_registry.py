@@ -9,7 +9,7 @@ from tests.fl.toys import CLEAN, engine, settings, weight
 def test_fewer_than_m_online(name):
     churn = CLEAN | {"availability.mean_offline_s": 4.0, "availability.mean_online_s": 2.0}
     haps = engine([100] * 6, {"selection.policy": name, "round.deadline_s": 1.0}, network=churn)
-    records = [haps.play_round() for _ in range(12)]
+    records = [haps.step() for _ in range(12)]
     for record in records:
         assert record.view.eligible[record.selected].all()
         if name not in ("oracle", "power_of_choice"):  # These notice who is about to leave.
@@ -21,7 +21,7 @@ def test_fewer_than_m_online(name):
 def test_one_user_until_its_battery_is_flat(name):
     # A task takes 0.01 J to download, 0.01 J to train and 0.067 J to upload.
     haps = engine([100], {"selection.policy": name}, network=CLEAN | {"devices.battery_j": 0.2})
-    selected = [haps.play_round().selected.size for _ in range(4)]
+    selected = [haps.step().selected.size for _ in range(4)]
     assert selected == [1, 1, 0 if name == "oracle" else 1, 0]
     assert weight(haps) == 6
 

@@ -77,6 +77,6 @@ def test_it_does_not_pull_an_adaptive_deadline_down():
     values = {"selection.policy": "reliable", "round.deadline_quantile": 0.5}
     values |= {"round.deadline_s": 1.1, "round.deadline_gain": 1.0}
     haps = engine(list(range(800, 880, 10)), values)
-    records = [haps.play_round() for _ in range(6)]
+    records = [haps.step() for _ in range(6)]
     assert [record.selected.size for record in records] == [8] * 6
     assert min(record.view.deadline_s for record in records) == about(1.03)

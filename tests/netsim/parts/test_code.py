@@ -150,6 +150,14 @@ def test_settings_carry_their_code_to_a_process_that_has_none_of_the_files(proje
     assert pickle.loads(done.stdout) == (expected, digest(sys.modules["__main__"].Mine()))
 
 
+def test_a_part_may_read_the_settings_that_name_it(cell):
+    table = cell("class Mine:\n    def use(self, times):\n        return TABLE.tool")
+    sys.modules["__main__"].TABLE = table
+    assert can_travel(table.tool)
+    assert digest(table.tool) == digest("__main__:Mine")
+    assert made(table.tool).call("use", 1) == "__main__:Mine"
+
+
 def test_code_that_reads_a_lock_runs_here_but_cannot_travel(cell):
     cell("def use(times):\n    with LOCK:\n        return times")
     sys.modules["__main__"].LOCK = threading.Lock()
