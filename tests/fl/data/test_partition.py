@@ -4,7 +4,9 @@ import scipy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fl.data.partition import Partition, draw_partition, samples_per_user
+from fl.data.catalog import Shape
+from fl.data.given import Data
+from fl.data.partition import Partition, Sharing, count_users
 from fl.data.settings import DataSettings
 from fl.rounds.learning import split_held_out
 from netsim import InputError
@@ -12,8 +14,20 @@ from netsim import InputError
 CIFAR = (5000,) * 10
 
 
-def draw(score, stock=CIFAR, samples=250, seed=0, **settings):
-    return draw_partition(DataSettings(**settings), np.array(score, float), stock, samples, seed)
+def sharing(users, stock=CIFAR, seed=0, real=True, **keys):
+    return Sharing(DataSettings(**keys), Shape((1,), stock), users=users, seed=seed, real=real)
+
+
+def draw(score, stock=CIFAR, samples=250, seed=0, **keys):
+    return sharing(len(score), stock, seed, samples_per_user=samples, **keys).draw(np.array(score))
+
+
+def share_out(data, users, **keys):
+    dataset = data.dataset
+    plan = Sharing(DataSettings(**keys), dataset.shape, users=users, seed=0, real=True)
+    partition = plan.draw(np.arange(users))
+    assert partition.samples.tolist() == plan.samples.tolist()
+    return partition, plan.rows(partition, dataset)
 
 
 def with_one_alpha(alpha, seed=0):
@@ -24,7 +38,7 @@ def with_one_alpha(alpha, seed=0):
 def test_every_image_goes_to_exactly_one_user(alpha_max):
     labels = np.random.default_rng(0).permutation(np.repeat(np.arange(10), 5000))
     partition = draw(np.arange(200), alpha_max=alpha_max)
-    rows = partition.deal(labels, seed=0)
+    rows = np.array(partition.deal(labels, seed=0))
     assert rows.shape == (200, 250)
     assert np.array_equal(np.sort(rows, axis=None), np.arange(50_000))
     assert np.array_equal([np.bincount(labels[r], minlength=10) for r in rows], partition.counts)
@@ -35,13 +49,17 @@ def test_every_image_goes_to_exactly_one_user(alpha_max):
     users=st.integers(1, 30),
     use=st.floats(0, 1) | st.just(1.0),
     alpha=st.sampled_from([1e-6, 0.01, 1.0, 1e6]),
+    kind=st.sampled_from(["dirichlet", "iid", "quantity", "shards"]),
 )
-def test_any_stock_is_shared_exactly_and_in_proportion(stock, users, use, alpha):
+def test_any_stock_is_shared_exactly_and_in_proportion(stock, users, use, alpha, kind):
     samples = max(int(use * (sum(stock) // users)), 1)
-    partition = draw(np.arange(users), tuple(stock), samples, alpha_min=alpha, alpha_max=alpha)
-    rows = partition.deal(np.repeat(np.arange(len(stock)), stock), seed=0)
-    assert rows.shape == (users, samples)
-    assert np.unique(rows).size == rows.size
+    keys = dict.fromkeys(["alpha_min", "alpha_max", "quantity_alpha"], alpha)
+    keys |= {"partition": kind, "shards_per_user": min(samples, 3)}
+    partition = draw(np.arange(users), tuple(stock), samples, **keys)
+    dealt = partition.deal(np.repeat(np.arange(len(stock)), stock), seed=0)
+    assert all(len(own) >= (1 if kind == "quantity" else samples) for own in dealt)
+    rows = np.concatenate(dealt)
+    assert np.unique(rows).size == rows.size == users * samples
     fair = np.array(stock) * rows.size / sum(stock)
     assert np.abs(partition.counts.sum(axis=0) - fair).max() < 1
 
@@ -89,10 +107,58 @@ def test_js_divergence_matches_scipy_on_uneven_classes():
 
 
 def test_only_real_images_run_out():
-    assert samples_per_user(DataSettings(), 1000, 3, real=True) == 333
-    assert samples_per_user(DataSettings(), 1000, 5000, real=False) == 1
+    assert sharing(3, (500, 500)).samples.tolist() == [333] * 3
+    assert sharing(5000, (500, 500), real=False).samples.tolist() == [1] * 5000
     with pytest.raises(InputError, match="needs 1002 training samples, but the data set has 1000"):
-        samples_per_user(DataSettings(samples_per_user=334), 1000, 3, real=True)
+        sharing(3, (500, 500), samples_per_user=334)
+
+
+def test_the_draws_are_those_that_stored_runs_hold():
+    partition = Partition(**vars(draw(np.arange(3), (7, 5, 9), 6, seed=1)))
+    rows = np.array(partition.deal(np.repeat([0, 1, 2], [7, 5, 9]), seed=1))
+    assert rows.tolist() == [[17, 18, 12, 14, 16, 13], [3, 2, 4, 9, 11, 10], [1, 6, 5, 7, 15, 19]]
+
+
+@pytest.mark.parametrize("alpha", [0.5, 5.0])
+def test_quantity_skew_has_dirichlet_sizes_and_unskewed_labels(alpha):
+    # A share of Dirichlet(alpha) over n users has a squared CV of (n - 1) / (n alpha + 1).
+    keys = {"partition": "quantity", "quantity_alpha": alpha}
+    sizes = np.concatenate([sharing(100, seed=seed, **keys).samples for seed in range(100)])
+    assert sizes.var() / 500**2 == pytest.approx(99 / (100 * alpha + 1), rel=0.07)
+    partition = draw(np.arange(100), samples=500, **keys)
+    assert scipy.stats.chi2_contingency(partition.counts[partition.samples > 50]).pvalue > 0.01
+    assert np.isnan(partition.alpha).all()
+
+
+def test_shards_as_mcmahan_deals_them():
+    # 200 shards of 300: a user's second is of the class of its first with a chance of 19 in 199.
+    deals = [draw(range(100), (6000,) * 10, 600, seed, partition="shards") for seed in range(30)]
+    counts = np.concatenate([partition.counts for partition in deals])
+    assert set(counts.flat) == {0, 300, 600}
+    assert (counts == 600).sum() / 3000 == pytest.approx(19 / 199, abs=0.015)
+    with pytest.raises(InputError, match="shards_per_user = 3 exceeds the 2 samples"):
+        sharing(5, (5, 5), partition="shards", shards_per_user=3)
+
+
+def test_regression_targets_are_skewed_by_their_deciles():
+    y = np.random.default_rng(0).permutation(200) + 0.5
+    _, rows = share_out(Data((y, y), (y, y)), 10, partition="shards", shards_per_user=1)
+    assert sorted(sorted(y[own]) for own in rows) == np.sort(y).reshape(10, 20).tolist()
+
+
+def test_own_clients_are_kept_unless_a_partition_is_named(caplog):
+    pair = np.arange(6.0), [0, 0, 1, 1, 1, 1]
+    data = Data(pair, pair, [[5, 0, 2, 3], [1, 4]])
+    partition, rows = share_out(data, 2, samples_per_user=1)
+    assert [own.tolist() for own in rows] == [[5, 0, 2, 3], [1, 4]]
+    assert partition.counts.tolist() == [[1, 3], [1, 1]]
+    assert "samples_per_user has no effect" in caplog.text
+    assert count_users(DataSettings(), data.dataset.shape, 200) == 2
+    with pytest.raises(InputError, match="the data has 2 clients"):
+        share_out(data, 3)
+
+    assert count_users(DataSettings(partition="iid"), data.dataset.shape, 3) == 3
+    assert share_out(data, 3, partition="iid")[0].samples.tolist() == [2, 2, 2]
 
 
 @pytest.mark.parametrize(("share", "size"), [(0.2, 20), (1e-9, 1), (0.9999, 99)])
