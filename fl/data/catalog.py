@@ -26,11 +26,6 @@ class Shape:
     clients: tuple[tuple[int, ...], ...] | None = field(default=None, repr=False)
     """The class counts of each client, if the data comes with clients."""
 
-    def __post_init__(self) -> None:
-        if isinstance(self.features, int):  # Shape(3, 32, 32, counts), until its callers have moved
-            old = (self.features, self.class_counts, self.image), self.dtype
-            vars(self).update(vars(Shape(*old, image=True)))
-
     @classmethod
     def of_images(cls, channels: int, height: int, width: int, counts: tuple[int, ...]) -> "Shape":
         return cls((channels, height, width), counts, image=True)

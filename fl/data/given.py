@@ -80,7 +80,13 @@ def _check(reading: Reading) -> None:
 
 def _read(source: Any, split: str, notes: list[str]) -> tuple[Pair, bool]:
     """Also says whether the inputs were tensors."""
-    if not (isinstance(source, tuple | list) and len(source) == 2):
+    listed = source if isinstance(source, tuple | list) else ()
+    if listed and any(kind.__name__ == "Dataset" for kind in type(listed[0]).__mro__):
+        raise ValueError(
+            f"{split} is a list of Datasets; join them with ConcatDataset, and pass each "
+            "client's rows as clients"
+        )
+    if len(listed) != 2:
         return read_samples(source, split, notes)
     x, y = as_array(source[0], f"the inputs of {split}"), source[1]
     pair = np.array(x, ndmin=1), as_array(y, f"the targets of {split}").copy()

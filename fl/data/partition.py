@@ -38,10 +38,7 @@ class Partition:
         nats = scipy.special.rel_entr(own, middle) + scipy.special.rel_entr(overall, middle)
         return np.maximum(nats.sum(axis=1), 0) / (2 * np.log(2))
 
-    def deal(self, labels: np.ndarray, seed: int) -> np.ndarray:
-        return np.array(self._deal(labels, seed))
-
-    def _deal(self, labels: np.ndarray, seed: int) -> list[np.ndarray]:
+    def deal(self, labels: np.ndarray, seed: int) -> list[np.ndarray]:
         """Each user's own rows of the training set."""
         rng, users = stream(seed, "deal"), np.arange(len(self.counts))
         rows, owners = [], []
@@ -94,7 +91,7 @@ class Sharing:
         """Each user's rows of the training set."""
         if self._kind == "own" and dataset.clients:
             return list(dataset.clients)
-        return partition._deal(strata(dataset.train_targets), self._seed)
+        return partition.deal(strata(dataset.train_targets), self._seed)
 
     def _own_sizes(self, users: int) -> np.ndarray:
         sizes = np.array(self._shape.clients).sum(axis=1)

@@ -49,6 +49,8 @@ def read_leaf(train_files: list[Path], test_files: list[Path], reading: Reading)
             [as_array([v for user in users.values() for v in user[i]], what) for users in splits]
             for i, what in enumerate(["the inputs", "the targets"])
         )
+        if {x.dtype.kind for x in xs} == {"i", "f"}:  # JSON may spell 1.0 as 1.
+            xs = [x.astype(float) for x in xs]
         if xs[0].dtype.kind == "U":
             xs, ys = _characters(xs, ys)
             reading = replace(reading, inputs=reading.inputs or "tokens")

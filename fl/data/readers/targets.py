@@ -23,8 +23,8 @@ def read_targets(ys: list[np.ndarray], reading: "Reading", notes: list[str]) -> 
         raise ValueError("the targets are names in one split and numbers in the other")
     if reading.task != "regression":
         ys = [y.reshape(len(y)) if y.size == len(y) else y for y in ys]
-        if all(y.ndim == 1 or _is_one_hot(y) for y in ys) and any(y.ndim == 2 for y in ys):
-            return [(y if y.ndim == 1 else y.argmax(axis=1)).astype(np.int64) for y in ys]
+        if all(map(_is_one_hot, ys)) and ys[0].shape[1] == ys[-1].shape[1]:
+            return [y.argmax(axis=1).astype(np.int64) for y in ys]
         if all(y.ndim == 1 and _is_discrete(y) for y in ys):
             return _classes(ys, reading, notes)
     if reading.task == "classification" or names[0]:

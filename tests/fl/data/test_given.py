@@ -85,7 +85,7 @@ def test_only_eight_bit_images_are_standardised_unless_asked(seen):
         [7, 3, 7, 7, 3, 7],
         torch.tensor([7, 3, 7, 7, 3, 7]),
         pd.Series(["c10", "c9", "c10", "c10", "c9", "c10"], index=range(10, 16)),
-        pd.DataFrame({"site": list("baBBaB".lower())}).groupby("site").indices,
+        pd.DataFrame({"site": list("babbab")}).groupby("site").indices,
     ],
 )
 def test_clients(clients, caplog):
@@ -135,11 +135,13 @@ def test_a_scenario_that_was_run_on_data_needs_it_again(read):
         ({"train": X}, r"a Dataset or a pair \(x, y\), not ndarray"),
         ({"train": "leaves.npz"}, "not str"),
         ({"train": DataLoader(TENSORS)}, "pass its .dataset"),
+        ({"train": [TENSORS, TENSORS]}, "join them with ConcatDataset"),
+        ({"test": (X, np.eye(3)[Y])}, "training and test targets differ"),
         ({"train": []}, "train has no samples"),
         ({"train": [(1, 2, 3)] * 3}, "not a tuple of 3"),
         ({"train": [([1], 0), ([1], 1), ([1, 2], 0)]}, r"input 2 of train has shape \(2,\)"),
         ({"train": (X, Y[:5])}, "6 training inputs"),
-        ({"train": (X, Y * 0)}, "one class|label 2"),
+        ({"train": (X, Y * 0)}, "label 2"),
         ({"train": (X, pd.Series(["a", "b", None] * 2))}, "missing values"),
         ({"train": (pd.DataFrame({"a": Y, "b": list("uvwxyz")}), Y)}, "encode them"),
         ({"test": (X[:1], Y[:1])}, "one test sample"),
@@ -156,5 +158,5 @@ def test_a_scenario_that_was_run_on_data_needs_it_again(read):
     ],
 )
 def test_mistakes(changes, complaint):
-    with pytest.raises(InputError, match=rf"^Data: .*({complaint})"):
+    with pytest.raises(InputError, match=rf"^Data: .*{complaint}"):
         Data(**{"train": PAIR, "test": PAIR} | changes)

@@ -42,7 +42,11 @@ def test_a_folder_is_read_like_its_arrays_and_as_stored_runs_have_it(tmp_path, l
         ("Training/a Training/b Training/b Validation/a Validation/b", None, None),
         ("a/train b/train b/train a/val b/val", None, None),
         ("train/p2/a train/p2/b train/p10/b test/a test/b", None, [[0, 1], [2]]),
-        ("train/site1/a train/site2/b train/site1/b test/site1/a test/site9/b", None, [[0, 2], [1]]),
+        (
+            "train/site1/a train/site2/b train/site1/b test/site1/a test/site9/b",
+            None,
+            [[0, 2], [1]],
+        ),
         ("train/p/a train/p/b train/q/b/x test/p/a test/q/b", "clients", [[0, 1], [2]]),
         ("p/train/a q/train/b q/train/b p/test/a q/val/b", None, [[0], [1, 2]]),
         ("p/train/a q/train/b q/train/b test/a test/b", None, [[0], [1, 2]]),

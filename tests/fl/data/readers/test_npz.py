@@ -151,7 +151,11 @@ def test_other_names(npz, four, load, names):
 
 @pytest.mark.parametrize(
     ("name", "ids"),
-    [("client_ids", [9, 4, 9]), ("User", ["u10", "u9", "u10"]), ("train_clients", [[2.0], [1], [2]])],
+    [
+        ("client_ids", [9, 4, 9]),
+        ("User", ["u10", "u9", "u10"]),
+        ("train_clients", [[2.0], [1], [2]]),
+    ],
 )
 def test_client_ids(four, load, name, ids):
     dataset = load(four(**{name: ids}))
