@@ -46,8 +46,6 @@ class Dataset:
     stand_in: bool = False
     """Whether generated images took the place of the requested ones."""
 
-    train_images = property(lambda self: self.train_inputs)
-    train_labels = property(lambda self: self.train_targets)
     test_images = property(lambda self: self.test_inputs)
     test_labels = property(lambda self: self.test_targets)
 

@@ -105,8 +105,13 @@ class Sharing:
         return sizes
 
     def _sizes(self, users: int, real: bool) -> np.ndarray:
-        settings = self._settings
-        share = samples_per_user(settings, self._shape.samples, users, real=real)
+        settings, available = self._settings, self._shape.samples
+        share = settings.samples_per_user or max(available // users, 1)
+        if real and share * users > available:
+            raise InputError(
+                f"users.count = {users} with data.samples_per_user = {share} needs {share * users} "
+                f"training samples, but the data set has {available}"
+            )
         if self._kind == "shards" and settings.shards_per_user > share:
             raise InputError(
                 f"data.shards_per_user = {settings.shards_per_user} exceeds the {share} samples "
@@ -116,26 +121,3 @@ class Sharing:
             rng = stream(self._seed, "sizes")
             return skew.unequal_sizes(users, users * share, settings.quantity_alpha, rng)
         return np.full(users, share)
-
-
-def samples_per_user(settings: DataSettings, available: int, users: int, *, real: bool) -> int:
-    share = settings.samples_per_user or max(available // users, 1)
-    if real and share * users > available:
-        raise InputError(
-            f"users.count = {users} with data.samples_per_user = {share} needs {share * users} "
-            f"training samples, but the data set has {available}"
-        )
-    return share
-
-
-def draw_partition(
-    settings: DataSettings,
-    traffic_score: np.ndarray,
-    class_counts: tuple[int, ...],
-    samples: int,
-    seed: int,
-) -> Partition:
-    settings = settings.model_copy(update={"samples_per_user": samples})
-    shape = Shape((1,), class_counts)
-    sharing = Sharing(settings, shape, users=traffic_score.size, seed=seed, real=False)
-    return sharing.draw(traffic_score)

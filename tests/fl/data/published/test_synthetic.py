@@ -13,7 +13,7 @@ def test_asked_for_it_is_no_stand_in(caplog):
     settings = DataSettings(name="synthetic", synthetic_samples=1003)
     dataset = load_dataset(settings)
     assert dataset.shape == nominal(settings)
-    assert (len(dataset.train_labels), len(dataset.test_labels)) == (1003, 200)
+    assert (len(dataset.train_targets), len(dataset.test_targets)) == (1003, 200)
     assert dataset.fingerprint == generate(dataset.shape).fingerprint()
     assert not dataset.stand_in
     assert not caplog.records
@@ -32,10 +32,10 @@ def test_a_stand_in_has_the_same_shape_and_always_warns(name, caplog, data_folde
 
 def test_learnable_but_not_trivial():
     dataset = load_dataset(DataSettings(name="synthetic", synthetic_samples=2000))
-    train, test = (x.reshape(len(x), -1) for x in (dataset.train_images, dataset.test_images))
-    centres = [train[dataset.train_labels == label].mean(axis=0) for label in range(10)]
+    train, test = (x.reshape(len(x), -1) for x in (dataset.train_inputs, dataset.test_inputs))
+    centres = [train[dataset.train_targets == label].mean(axis=0) for label in range(10)]
     nearest = np.argmin([np.linalg.norm(test - centre, axis=1) for centre in centres], axis=0)
-    assert 0.3 < np.mean(nearest == dataset.test_labels) < 0.8
+    assert 0.3 < np.mean(nearest == dataset.test_targets) < 0.8
 
 
 def test_published_totals():
