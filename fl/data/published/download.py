@@ -48,7 +48,8 @@ class _Hopeless(OSError):
 def download(urls: Sequence[str], target: Path, md5: str, progress: Progress) -> None:
     """Save a sound copy as `target`, or raise OSError and keep what has come for the next call."""
     draft = _Draft(target, md5, progress)
-    sources, reasons = deque(map(_Source, urls)), {}
+    sources = deque(map(_Source, urls))
+    reasons: dict[str, Exception] = {}
     while not draft.is_sound():
         if not sources:
             kept = f"; {draft.size:,} bytes are kept to resume from" if draft.size else ""

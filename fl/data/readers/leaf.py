@@ -1,6 +1,7 @@
 """Read the JSON of LEAF (Caldas et al., 2018): `users`, `num_samples`, and `user_data`."""
 
 import json
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,8 @@ def leaf_files(path: Path) -> tuple[list[Path], list[Path]] | None:
 def read_leaf(train_files: list[Path], test_files: list[Path], reading: Reading) -> Splits:
     """Users keep their order. Their test samples are pooled."""
     splits = [_users(files) for files in (train_files, test_files) if files]
-    with blaming(f"data.path: {train_files[0].parent}"):
+    files = train_files + test_files
+    with blaming(f"data.path: {os.path.commonpath(files)}"):
         notes = []
         sizes = {name: len(y) for name, (_, y) in splits[0].items() if y}
         if empty := len(splits[0]) - len(sizes):
@@ -90,10 +92,12 @@ def _add(content: Any, users: _Users) -> None:
     if not isinstance(data, dict):
         raise ValueError('this is not LEAF\'s JSON, which has {"user_data": {user: {"x", "y"}}}')
     listed = content.get("users", list(data))
-    if not isinstance(listed, list) or sorted(map(str, listed)) != sorted(data):
-        raise ValueError("users and user_data do not name the same users")
+    names = list(map(str, listed)) if isinstance(listed, list) else []
+    if sorted(names) != sorted(data):
+        odd = min(set(names) ^ set(data) or {name for name in names if names.count(name) > 1})
+        raise ValueError(f"users and user_data do not name the same users: see {odd!a}")
     sizes = []
-    for name in map(str, listed):
+    for name in names:
         match data[name]:
             case {"x": list(x), "y": list(y)} if len(x) == len(y):
                 inputs, targets = users.setdefault(name, ([], []))
@@ -102,8 +106,8 @@ def _add(content: Any, users: _Users) -> None:
                 sizes.append(len(y))
             case _:
                 raise ValueError(f"user {name!r} needs lists x and y of one length")
-    if content.get("num_samples", sizes) != sizes:
-        raise ValueError("num_samples differs from the numbers of samples in user_data")
+    if (stated := content.get("num_samples", sizes)) != sizes:
+        raise ValueError(f"num_samples differs from user_data: {stated!r:.60}, not {sizes!r:.60}")
 
 
 def _is_flat_image(x: np.ndarray) -> bool:
@@ -117,6 +121,10 @@ def _characters(
     """Texts of one length, as in Shakespeare. A next character is numbered like the inputs."""
     if xs[0].ndim == 1 and xs[0][0].rpartition(".")[2].lower() in SUFFIXES:
         raise ValueError("x names image files; sort them into train/<client>/<class>/ instead")
+    if xs[0].ndim != 1:
+        texts = (str(value) for value in xs[0].flat)
+        odd = next((text for text in texts if not set(text) <= set("0123456789+-.e")), None)
+        raise ValueError(f"x holds text, such as {odd or str(xs[0].flat[0])!r}; it needs numbers")
     if any(x.ndim != 1 or x.dtype != xs[0].dtype or np.ptp(np.char.str_len(x)) for x in xs):
         raise ValueError("x is text of varying length; turn it into token ids of one length")
     next_character = all(y.dtype == "U1" and y.ndim == 1 for y in ys)

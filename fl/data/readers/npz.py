@@ -23,7 +23,10 @@ def read_npz(path: Path, reading: Reading, client_array: str | None) -> Splits:
     with blaming(f"data.path: {path}"):
         try:
             if not is_zipfile(path):
-                raise ValueError("this is neither a folder, nor JSON, nor a readable .npz file")
+                raise ValueError(
+                    "this is neither a folder, nor JSON, nor a readable .npz file; save a table "
+                    "with numpy.savez(file, x=..., y=...), or pass it to hapsfl.Data"
+                )
             with np.load(path) as archive:
                 return _read(_Archive(archive), reading, client_array)
         except (OSError, EOFError, BadZipFile, zlib.error) as error:

@@ -58,11 +58,12 @@ def test_text_and_its_next_character_share_one_alphabet(tmp_path, load, seen):
     ("user", "changes", "complaint"),
     [
         (ZOE, {"user_data": []}, "not LEAF's JSON"),
-        (ZOE, {"users": ["abe"]}, "do not name the same users"),
+        (ZOE, {"users": ["abe"]}, "do not name the same users: see 'abe'"),
         (ZOE, {"num_samples": [3]}, "num_samples differs"),
         (([[1]], [0, 1]), {}, "'zoe' needs lists x and y of one length"),
         (([[1], [1, 2]], [0, 1]), {}, "differ in length"),
         (([[1], [None]], [0, 1]), {}, "missing values"),
+        (([[1], ["N/A"]], [0, 1]), {}, "text, such as 'N/A'"),
         ((["good", "not so good"], [0, 1]), {}, "text of varying length"),
         ((["1.jpg", "2.jpg"], [0, 1]), {}, "names image files"),
         (([], []), {}, "no clients"),
