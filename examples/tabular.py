@@ -30,7 +30,7 @@ scenario = hapsfl.load(
     {
         "training.model": "mlp",
         "training.learning_rate": 0.005,
-        "training.rounds": 6,
+        "training.rounds": 15,
         "selection.participation": 0.5,
         "export.report": False,
     },
