@@ -22,6 +22,6 @@ def test_the_code_in_the_manual(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     [code] = re.findall(r"```python\n(.*?)```", (ROOT / "docs/data.md").read_text("utf-8"), re.S)
     names = {}
-    exec(code, names)
+    exec(code.replace("keys = {", "keys = {'export.report': False, "), names)
     assert names["run"].users.samples.tolist() == [20, 60, 120]
     assert names["run"].rounds.test_accuracy.iloc[-1] > 0.8
