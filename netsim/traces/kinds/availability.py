@@ -67,7 +67,10 @@ def read_availability(file: TraceFile) -> AvailabilityTrace:
 def _is_state(table: Table, column: Column) -> bool:
     """What on, yes or 1 means depends on the name, so other columns of them get a question."""
     cells = {cell.lower() for cell in table.layout.sample_of(column.index)}
-    return bool(cells) and (_STATES.rank(column.name) is not None or cells <= {"online", "offline"})
+    named = _STATES.rank(column.name) is not None
+    if named and not cells:
+        table.log.warnings.append(f"{column} is empty, so every interval counts as ready")
+    return bool(cells) and (named or cells <= {"online", "offline"})
 
 
 def _is_ready(rows: Rows, state: Column) -> np.ndarray:

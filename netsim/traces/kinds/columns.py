@@ -100,7 +100,7 @@ def find_series(table: Table, role: Role) -> tuple[Column, Column]:
     if time is None:
         raise table.ask(TIMES)
     free = [column for column in free if column != time]
-    if value is None and len(free) != 1:
+    if value is None and (len(free) != 1 or len(unnamed) > 8):  # Prose may hold two numbers.
         raise table.ask(role, among=free)
     return time, value or free[0]
 

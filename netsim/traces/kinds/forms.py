@@ -20,7 +20,7 @@ _FORMS = [
         "Download the file itself: on GitHub, with the Raw button",
     ),
     ("a Git LFS pointer", r"\Aversion https://git-lfs", "Fetch the file with `git lfs pull`"),
-    (IPERF_JSON, r'\A\s*\{\s*("start":\s*\{|"event":\s*"start")', None),
+    (IPERF_JSON, r'\A\s*\{\s*"((start|end|intervals)":\s*[{[]|event":\s*"start")', None),
     (IPERF_TEXT, r"\[ *(\d+|SUM)\].* \d+[.,]\d+- *\d+[.,]\d+ +sec ", None),
     (
         "tshark's JSON",

@@ -65,7 +65,9 @@ def _from_text(text: Text) -> Iterator[tuple[float, float]]:
     log = text.log
     tests: list[list[re.Match[str]]] = [[]]
     for line in text.lines():
-        if row := _INTERVAL.search(line):
+        if tests[-1] and tests[-1][-1].string == line:  # An interrupted test does this.
+            log.left_out["repeated"] += 1
+        elif row := _INTERVAL.search(line):
             tests[-1].append(row)
         elif re.search(r"\sBytes|[KMGT]Bytes|/sec", line):
             log.unreadable(1, f"no interval and rate ({line[:60]!r})")

@@ -32,7 +32,7 @@ _RATES = Role(
         _named(UP),
         UP,
         _NAMES,
-        "-",
+        "+",
         f"{_named('tx')} tx",
         f"{_named(DOWN + ' rx')} {DOWN} rx",
         "speed",
@@ -135,7 +135,7 @@ def _from_rates(table: Table) -> dict[str, LinkTrace]:
     for name, own in users.items():
         own = own[time_order(times_s[own], "rows", table.log)]
         if durations_s is None:
-            links[name] = _held(times_s[own], rates_bps[own], table.log)
+            links[name] = _held(times_s[own], rates_bps[own], name, table.log)
         elif own[1:].size and np.median(durations_s[own][1:] - 2 * np.diff(times_s[own])) > 0:
             raise table.log.error(
                 f"by {lasts}, the rows overlap. Set {option('duration_unit')}, or name the column "
@@ -187,11 +187,11 @@ def _question_amounts(
                 raise columns.question(rows, column, "duration", fix)
 
 
-def _held(times_s: np.ndarray, rates_bps: np.ndarray, log: Log) -> LinkTrace:
+def _held(times_s: np.ndarray, rates_bps: np.ndarray, name: str, log: Log) -> LinkTrace:
     """Each rate holds until the next row's time; the last of each run for the median step."""
     starts_s, slot, repeats = np.unique(times_s, return_inverse=True, return_counts=True)
     if len(starts_s) < 2:
-        raise log.error("each link needs rates at two or more different times")
+        raise log.error(f"a link needs rates at two or more times, but {name!r} has only one")
     if shared := int(repeats[repeats > 1].sum()):
         log.warnings.append(f"averaged the rates of {counted(shared, 'row')} that share a time")
     steps_s = np.diff(starts_s)

@@ -30,6 +30,8 @@ def find_users(table: Table) -> Column | None:
     """The column of users in a table that has many rows for each. An `id` may only number them."""
     who = table.find(USERS)
     cells = table.layout.sample_of(who.index) if who else []
+    if who and not cells:
+        table.log.warnings.append(f"{who} is empty, so all rows count as one user's")
     vague = who and USERS.rank(who.name) == 2 and not table.file.source_column
     return None if not cells or (vague and len(set(cells)) == len(cells)) else who
 

@@ -31,10 +31,10 @@ class Role:
     """The option that chooses the column."""
 
     def rank(self, header: str) -> int | None:
-        """The best group that holds this name. A name that is only a unit is spelled '-'."""
+        """The best group that holds this name. With '+' a name needs a unit; '+' is only one."""
         stem, unit = self.units.split(header)
-        name = stem or ("-" if unit and len(header) > 1 else "")
-        return next((rank for rank, names in enumerate(self.names) if name in names.split()), None)
+        forms = {stem, f"{stem}+"} if unit and len(header) > 1 else {stem}
+        return next((i for i, names in enumerate(self.names) if forms & {*names.split()}), None)
 
 
 @dataclass(frozen=True)

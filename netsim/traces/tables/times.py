@@ -24,7 +24,7 @@ TIMES = Role(
         "frametime frametimeutc wscoltime wscolclstime",
         "time timestamp ts t datetime epoch epochtime timeepoch unixtime unixtimestamp utc utctime "
         "timeutc timestamputc arrivaltime relativetime timerelative reltime elapsed elapsedtime",
-        "date -",
+        "date +",
     ),
     TIME,
     "time_column",

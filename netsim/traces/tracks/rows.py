@@ -42,8 +42,9 @@ def from_table(text: Text, heights: bool) -> Fixes:
     (times_s,) = read_times(rows, [time], peers=[x, y]).columns_s
     places = [read_numbers(rows, column, [x, y]) for column in (x, y)]
     units = [unit or LENGTH.split(column.name)[1] for column in (x, y)]
-    default = next(filter(None, units), None) or unstated_unit(*np.array(places)[:, rows.good], log)
-    log.notes.append(f"places from {x} and {y}, {'in' if any(units) else 'taken as'} {default}")
+    stated = next(filter(None, units), None)
+    default = stated or unstated_unit(places[0][rows.good], places[1][rows.good], log)
+    log.notes.append(f"places from {x} and {y}, {'in' if stated else 'taken as'} {default}")
     if unit != "deg":
         places = [LENGTH.convert(p, own or default) for p, own in zip(places, units, strict=True)]
 

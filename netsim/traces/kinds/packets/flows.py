@@ -27,13 +27,12 @@ COUNTS = Role(
     ),
     key="packets_column",
 )
-# A unit is no part of a name: orig_ip_bytes is "origip".
 _BYTES = Role(
     "size",
     (
-        "ibyt in sbytes src origip fwd totlenfwdpkts totallengthoffwdpackets "
-        "totallengthoffwdpacket src2dst sent bytessent bytesin bytestoserver",
-        "- size length len octetdeltacount bytecount doctets tot total n num d",
+        "ibyt in+ sbytes src+ origip+ fwd+ totlenfwdpkts totallengthoffwdpackets "
+        "totallengthoffwdpacket src2dst+ sent+ bytessent bytesin bytestoserver",
+        "+ size length len octetdeltacount bytecount doctets tot+ total+ n+ num+ d+",
     ),
     SIZE,
     "size_column",
@@ -46,8 +45,8 @@ _REPLIES = (
     Role(
         "size of the replies",
         (
-            "obyt out dbytes dst respip bwd totlenbwdpkts totallengthofbwdpackets "
-            "totallengthofbwdpacket dst2src bytesout bytestoclient",
+            "obyt out+ dbytes dst+ respip+ bwd+ totlenbwdpkts totallengthofbwdpackets "
+            "totallengthofbwdpacket dst2src+ bytesout bytestoclient",
         ),
         SIZE,
     ),
@@ -83,6 +82,8 @@ def from_flows(table: Table, source: Column | None) -> PacketTrace:
     clocks = dict.fromkeys(c for time in (start, end) if time for c in time_columns(table, time))
     used = [*clocks, lasts, *(column for side in sides for column in side)]
     rows = read_rows(table, used, [] if len(sides) > 1 or source else ["direction"])
+    # The counts go first, so that the numbers in nfdump's footer are not taken for times.
+    counts, sizes_bytes, senders = zip(*(_read_side(rows, *side) for side in sides), strict=True)
     start_s, *end_s = read_times(rows, [start, *filter(None, [end])]).columns_s
     if lasts:  # CICFlowMeter counts microseconds. Of its ports to Python, some count seconds.
         unit = {"flow duration": "us", "flow_duration": None}.get(lasts.name.lower(), "s")
@@ -93,8 +94,7 @@ def from_flows(table: Table, source: Column | None) -> PacketTrace:
     else:
         lasts_s = end_s[0] - start_s
         rows.leave_out(lasts_s < 0, end or start, "an end before the start")
-    counts, sizes_bytes, senders = zip(*(_read_side(rows, *side) for side in sides), strict=True)
-    rows.set_aside(sum(counts) == 0, "without packets")
+    rows.set_aside(np.sum(counts, axis=0) == 0, "without packets")
     good = np.tile(rows.settle(), len(sides)) & (np.concatenate(counts) > 0)
     packets, total = (np.concatenate(part)[good].astype(np.int64) for part in (counts, sizes_bytes))
     if packets.sum() > MAX_ROWS:

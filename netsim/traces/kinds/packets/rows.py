@@ -26,7 +26,7 @@ _SIZES = Role(
         "framelen wscollength wscolpacketlength",
         "size length len packetsize packetlength packetlen pktsize pktlen pktlength framesize "
         "framelength wirelength wirelen",
-        "-",
+        "+",
         " ".join(_PARTIAL_SIZES),
     ),
     SIZE,

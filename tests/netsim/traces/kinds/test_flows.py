@@ -9,9 +9,9 @@ SAME_FLOWS = {
     "1000;3;a;2000;7\n40;1;b;2000;7\n90;1;c;0;7,5\n",
     "ends": "start,end,src,pkts,octets\n"
     "9:00:00,9:00:02,a,3,1000\n9:00:00,9:00:00,b,1,40\n9:00:00.5,9:00:00.5,c,1,90\n",
-    "nfdump": "ts,te,td,sa,da,ipkt,ibyt,opkt,obyt\n"
-    "2023-01-02 03:04:05,2023-01-02 03:04:07,2.000,a,b,3,1000,1,40\n"
-    "2023-01-02 03:04:05.5,2023-01-02 03:04:05,0.000,c,b,1,90,0,0\n"
+    "nfdump": "ts,te,td,sa,da,ipkt,ibyt,opkt,obyt,fwd,in,out\n"
+    "2023-01-02 03:04:05,2023-01-02 03:04:07,2.000,a,b,3,1000,1,40,0,1,2\n"
+    "2023-01-02 03:04:05.5,2023-01-02 03:04:05,0.000,c,b,1,90,0,0,0,1,2\n"
     "Summary\nflows,bytes,packets,avg_bps\n2,1130,5,4520\n",
     "cicflowmeter": " Source IP, Destination IP, Timestamp, Flow Duration, Total Fwd Packets,"
     " Total Backward Packets,Total Length of Fwd Packets, Total Length of Bwd Packets\n"
@@ -40,6 +40,7 @@ def test_a_flow_becomes_its_packets_spread_over_its_duration(saved, form):
     ("content", "message"),
     [
         ("time,packets,bytes\n0.5,3,900\n", "--duration-column"),
+        ("ts,td,sa,ipkt,ibyt\n45419.41,1.5,a,3,900\n45419.42,1,a,1,60\n2,960,4\n", "spreadsheet"),
         ("time,duration,bytes\n0.5,3,900\n0.7,1,80\n", "--packets-column"),
         ("time,flow_duration,tot_fwd_pkts,totlen_fwd_pkts\n0.5,30,3,900\n", "--duration-unit"),
         ("time,duration,packets,bytes\n0.5,3,200000000,9000000000\n", "the limit"),

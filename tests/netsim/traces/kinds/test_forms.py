@@ -52,6 +52,8 @@ IPERF = {
     + "".join(json.dumps({"event": "interval", "data": data}) + "\n" for data in INTERVALS),
     "text": BANNER + FIRST + SECOND + line(5, 0, 2.5, "6.55 Mbits", "sender"),
     "bytes": line(5, 0, 1, "1 KBytes", "(omitted)") + line(5, 0, 2, "1000 KBytes") + SECOND,
+    "interrupted": FIRST + SECOND * 2 + line(5, 0, 2.5, "0.00 bits"),
+    "json sorted": json.dumps({"start": {}, "intervals": INTERVALS}, sort_keys=True),
     "iperf 2": FIRST + SECOND + line(5, 0, 2.5, "6.55 Mbits"),
     "two tests": BANNER + FIRST + BANNER + line(5, 0, 0.5, "0.00 bits"),
     "streams": line(5, 0, 2, "4096 Kbits") * 2
