@@ -46,9 +46,6 @@ class Dataset:
     stand_in: bool = False
     """Whether generated images took the place of the requested ones."""
 
-    test_images = property(lambda self: self.test_inputs)
-    test_labels = property(lambda self: self.test_targets)
-
     @classmethod
     def of(cls, splits: Splits, name: str, origin: str, fingerprint: str) -> "Dataset":
         for note in splits.notes:
