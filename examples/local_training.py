@@ -11,7 +11,7 @@ class AdamW:
     def __init__(self, weight_decay: float = 0.01) -> None:
         self.weight_decay = weight_decay  # From training.options.weight_decay.
 
-    def train(self, model, batches, client) -> None:
+    def train(self, model, batches, client: hapsfl.Client) -> None:
         optimiser = torch.optim.AdamW(
             model.parameters(), client.learning_rate, weight_decay=self.weight_decay
         )
@@ -22,8 +22,3 @@ class AdamW:
             client.loss(model(inputs), targets).backward()
             optimiser.step()
         client.state["optimiser"] = optimiser.state_dict()
-
-
-if __name__ == "__main__":
-    run = hapsfl.run(hapsfl.load("smoke"), "outputs/adamw", local=AdamW())
-    print(run.rounds[["round", "test_accuracy"]])

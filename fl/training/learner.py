@@ -9,7 +9,7 @@ import numpy as np
 from fl.data.catalog import Shape
 from fl.data.inputs import model_inputs
 from fl.training.machine import reuse_freed_memory
-from fl.training.records import Job, Layout, Trained, Update
+from fl.training.records import Job, Layout, Rehearsal, Trained, Update
 from fl.training.scores import LOSSES, loss_of
 from fl.training.settings import TrainingSettings
 from netsim.randomness import stream
@@ -61,7 +61,7 @@ class Learner:
         if settings.model in NETWORKS and recipe.device == "cpu" and self._loss == "cross_entropy":
             tensors = self._plain.tensors(self._plain.initial_weights)
             self._scorer = HandWritten(settings, shape, tensors)
-        self._trainer = self._scorer if settings.local == "fedprox" else self._plain
+        self._trainer: Backend = self._scorer if settings.local == "fedprox" else self._plain
         reuse_freed_memory()
         # Whole images, not one value a channel: NumPy is slow over an innermost axis of 3.
         pixels = (shape.height, shape.width, 1) if shape.image else ()
@@ -74,8 +74,8 @@ class Learner:
     def tensors(self, weights: np.ndarray) -> dict[str, np.ndarray]:
         return self._plain.tensors(weights)
 
-    def extra_bits(self, broadcast: Mapping[str, np.ndarray]) -> int:
-        return self._plain.extra_bits(broadcast)
+    def rehearse(self, broadcast: Mapping[str, np.ndarray]) -> Rehearsal:
+        return self._plain.rehearse(broadcast)
 
     @np.errstate(all="ignore")
     def train(self, job: Job, samples: np.ndarray, targets: np.ndarray) -> Update:

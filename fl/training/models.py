@@ -39,7 +39,7 @@ def extra_bits(
 
     shape = feature_shape(shape) if settings.backbone else shape
     with ONE_AT_A_TIME:
-        return Autograd(settings, shape, 0, "cpu").extra_bits(broadcast)
+        return Autograd(settings, shape, 0, "cpu").rehearse(broadcast).accept()
 
 
 def known_layout(model: str, shape: Shape) -> Layout | None:
@@ -92,7 +92,7 @@ def _cnn(channels: int, height: int, width: int, outputs: int) -> Layout:
 
 def _layout(layers: dict[str, tuple[tuple[int, ...], int]]) -> Layout:
     """From the shape of each layer's weight, and the positions at which it is multiplied."""
-    shapes = {}
+    shapes: dict[str, tuple[int, ...]] = {}
     for name, (weight, _) in layers.items():
         shapes |= {f"{name}.weight": weight, f"{name}.bias": weight[:1]}
     size = sum(map(math.prod, shapes.values()))

@@ -3,6 +3,7 @@
 Weights are always one flat float32 vector, in the order that `Layout` describes.
 """
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -10,6 +11,8 @@ from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,19 @@ class Update:
     """What the client keeps, as plain data."""
     extra: dict[str, np.ndarray] = field(default_factory=dict)
     """What the client sends besides its weights."""
+
+
+class Rehearsal(NamedTuple):
+    """What a trial of local training showed."""
+
+    extra_bits: int
+    doubts: list[str]
+
+    def accept(self) -> int:
+        """Warn in this process, where the user looks, and give the bits."""
+        for doubt in self.doubts:
+            log.warning("%s", doubt)
+        return self.extra_bits
 
 
 def bits_of(arrays: Mapping[str, np.ndarray]) -> int:

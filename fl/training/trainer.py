@@ -79,7 +79,8 @@ class Trainer:
         """Try local training, and give what it adds to an upload. No update may then add more."""
         if self._settings.local == "fedprox":
             return 0
-        [self._extra_bits] = self._pool.map(Learner.extra_bits, [(dict(broadcast),)])
+        [rehearsal] = self._pool.map(Learner.rehearse, [(dict(broadcast),)])
+        self._extra_bits = rehearsal.accept()
         return self._extra_bits
 
     def train(self, jobs: Sequence[Job]) -> Iterator[Update]:

@@ -1,7 +1,8 @@
 """Train any torch model, on any device, by automatic differentiation."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +18,10 @@ from fl.training.autograd.state import State
 from fl.training.local.client import Client
 from fl.training.local.plain import extra_arrays, packed, unpacked
 from fl.training.models import known_layout, reference_operations
-from fl.training.records import Job, Layout, Trained, bits_of
+from fl.training.records import Job, Layout, Rehearsal, Trained, bits_of
 from fl.training.settings import BUILT_IN_LOCAL, BUILT_IN_MODELS, IMAGE_MODELS, TrainingSettings
-from netsim.parts import Part, blame
+from netsim.parts import Part, blame, digest
+from netsim.parts.state import attributes
 from netsim.randomness import stream
 
 INFERENCE_BATCH = 64
@@ -41,7 +43,7 @@ class Autograd:
             if is_ours:
                 self._model.to(memory_format=self._format)
             self._state = State(self._model, settings.send)
-            self.initial_weights = self._state.read()
+            self.initial_weights = self._state.read(self._model)
 
     def layout(self) -> Layout:
         layout, shape = self._state.layout, self.shape
@@ -95,6 +97,38 @@ class Autograd:
         self, job: Job, inputs: Tensor, targets: np.ndarray, batches: Sequence[np.ndarray]
     ) -> Trained:
         """Let the local part train. It is made afresh, so that no client leaves a trace in it."""
+        return self._descend(self._local(), job, inputs, targets, batches)
+
+    def rehearse(self, broadcast: Mapping[str, np.ndarray]) -> Rehearsal:
+        """Try the local part on one batch of made-up samples."""
+        rows = np.arange(min(self._settings.batch_size, 8))
+        inputs = made_up_inputs(self.shape, len(rows)).to(self._device)
+        targets = made_up_targets(self.shape, len(rows)).numpy()
+        job = Job(0, 0, rows, 1, self.initial_weights, broadcast=broadcast)
+        local = self._local()
+        bits = local.get("extra_bits")
+        before = {name: digest(value) for name, value in attributes(local.target).items()}
+        trained = self._descend(local, job, inputs, targets, [rows])
+        bits = bits_of(trained.extra) if bits is None else bits
+        if not (isinstance(bits, int | np.integer) and bits >= 0):
+            raise local.fault(f"has extra_bits = {bits!r}, which is not a whole number of bits")
+        doubts = [
+            f"changes self.{name}, which does not last from task to task; client.state does"
+            for name, value in attributes(local.target).items()
+            if name not in before or digest(value) != before[name]
+        ]
+        if not trained.extra and np.array_equal(trained.weights, job.weights):
+            doubts.append("left the model as it was in a trial; train() must change it in place")
+        return Rehearsal(int(bits), [str(local.fault(doubt)) for doubt in doubts])
+
+    def _descend(
+        self,
+        local: Part,
+        job: Job,
+        inputs: Tensor,
+        targets: np.ndarray,
+        batches: Sequence[np.ndarray],
+    ) -> Trained:
         settings, key = self._settings, (job.user, job.round)
         client = Client(
             user=int(job.user),
@@ -113,54 +147,27 @@ class Autograd:
         seed = int(stream(self._seed, "dropout", *key).integers(2**63))
         drawn: list[np.ndarray] = []
         with self._running(job.weights, seed), torch.enable_grad():
-            local = self._local()
-            self._model.train()
-            pairs = self._pairs(inputs, self._targets(targets), batches, drawn)
+            model = self._model.train()
+            if not local.is_built_in:  # Hooks that it adds must not reach the next client.
+                with suppress(RuntimeError, TypeError):  # Not every model can be copied.
+                    model = copy.deepcopy(model)
+            pairs = _pairs(model, inputs, self._targets(targets), batches, drawn)
             with self._blame_model() if local.is_built_in else nullcontext():
-                returned = local.call("train", self._model, pairs, client)
+                returned = local.call("train", model, pairs, client)
             with local.blame("returned what cannot be sent"):
                 extra = extra_arrays(returned)
             with local.blame("left what cannot be kept"):
-                return Trained(self._state.read(), len(drawn), packed(client.state), extra)
-
-    def extra_bits(self, broadcast: Mapping[str, np.ndarray]) -> int:
-        """Try the local part on one batch of made-up samples, and see what it sends."""
-        rows = np.arange(min(self._settings.batch_size, 8))
-        inputs = made_up_inputs(self.shape, len(rows)).to(self._device)
-        job = Job(0, 0, rows, 1, self.initial_weights, broadcast=broadcast)
-        trained = self.descend(job, inputs, made_up_targets(self.shape, len(rows)).numpy(), [rows])
-        local = self._local()
-        bits = local.get("extra_bits", bits_of(trained.extra))
-        if not (isinstance(bits, int | np.integer) and bits >= 0):
-            raise local.fault(f"has extra_bits = {bits!r}, which is not a whole number of bits")
-        return int(bits)
+                return Trained(self._state.read(model), len(drawn), packed(client.state), extra)
 
     def _local(self) -> Part:
-        settings, methods = self._settings, ["train(model, batches, client)"]
-        return Part(
-            "training.local",
-            settings.local,
-            settings.options,
-            methods=methods,
-            built_in=BUILT_IN_LOCAL,
-        )
-
-    def _pairs(
-        self,
-        inputs: Tensor,
-        targets: Tensor,
-        batches: Sequence[np.ndarray],
-        drawn: list[np.ndarray],
-    ) -> Iterator[tuple[Tensor, Tensor]]:
-        """One sample has no batch statistics, so BatchNorm then uses its running ones."""
-        norms = [m for m in self._model.modules() if isinstance(m, nn.modules.batchnorm._BatchNorm)]
-        for batch in batches:
-            drawn.append(batch)
-            paused = [norm.eval() for norm in norms if norm.training and len(batch) == 1]
-            rows = torch.from_numpy(batch)
-            yield inputs[rows], targets[rows]
-            for norm in paused:
-                norm.train()
+        with isolated(self._device):
+            return Part(
+                "training.local",
+                self._settings.local,
+                self._settings.options,
+                methods=["train(model, batches, client)"],
+                built_in=BUILT_IN_LOCAL,
+            )
 
     def _targets(self, targets: np.ndarray) -> Tensor:
         shaped = targets.reshape(-1, *self.objective.outputs.target_shape)
@@ -178,3 +185,23 @@ class Autograd:
         return (
             nullcontext() if model in BUILT_IN_MODELS else blame("training.model", model, "failed")
         )
+
+
+def _pairs(
+    model: nn.Module,
+    inputs: Tensor,
+    targets: Tensor,
+    batches: Sequence[np.ndarray],
+    drawn: list[np.ndarray],
+) -> Iterator[tuple[Tensor, Tensor]]:
+    """One sample has no batch statistics, so BatchNorm then uses its running ones."""
+    norms = [
+        layer for layer in model.modules() if isinstance(layer, nn.modules.batchnorm._BatchNorm)
+    ]
+    for batch in batches:
+        drawn.append(batch)
+        paused = [norm.eval() for norm in norms if norm.training and len(batch) == 1]
+        rows = torch.from_numpy(batch)
+        yield inputs[rows], targets[rows]
+        for norm in paused:
+            norm.train()

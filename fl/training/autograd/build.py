@@ -71,9 +71,9 @@ def _facts(shape: Shape) -> dict[str, Any]:
 #: What other libraries call the facts.
 _SYNONYMS = {
     **dict.fromkeys(("num_classes", "n_classes", "num_labels"), "classes"),
-    **dict.fromkeys(("in_channels", "num_channels", "in_chans"), "channels"),
-    **dict.fromkeys(("in_features", "num_features", "input_dim"), "features"),
-    **dict.fromkeys(("out_features", "num_outputs", "output_dim"), "outputs"),
+    **dict.fromkeys(("in_features", "input_dim"), "features"),
+    **dict.fromkeys(("out_features", "output_dim"), "outputs"),
+    "in_channels": "channels",
     "input_shape": "shape",
 }
 

@@ -1,6 +1,7 @@
 """The loss that a model is trained on: a built-in one or the user's."""
 
 import inspect
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -15,7 +16,7 @@ from fl.training.settings import TrainingSettings
 from netsim.errors import InputError
 from netsim.parts import blame, load_object
 
-_BUILT_IN = {
+_BUILT_IN: dict[str, Callable[[Tensor, Tensor], Tensor]] = {
     "cross_entropy": nn.functional.cross_entropy,
     "mse": nn.functional.mse_loss,
     "mae": nn.functional.l1_loss,

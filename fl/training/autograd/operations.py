@@ -27,7 +27,7 @@ def unfrozen_share(model: nn.Module, sample: torch.Tensor) -> float:
 
 def _count(model: nn.Module, sample: torch.Tensor, *, backward: bool) -> int:
     """The CPU's fused kernels for recurrent layers and attention would go uncounted."""
-    fused = torch.backends.mkldnn.enabled, torch.backends.mha.get_fastpath_enabled()
+    fused = bool(torch.backends.mkldnn.enabled), torch.backends.mha.get_fastpath_enabled()
     _use_fused(False, False)
     try:
         with sdpa_kernel(SDPBackend.MATH), FlopCounterMode(display=False) as counter:

@@ -18,7 +18,7 @@ class State:
         self._model = model
         self._needs_gradient = {name: p.requires_grad for name, p in model.named_parameters()}
         trainable = [name for name, needs in self._needs_gradient.items() if needs]
-        tensors = self._tensors()
+        tensors = _tensors(self._model)
         staying = _freeze(model) if send == "trainable" else set()
         self._first = {n: t.detach().clone() for n, t in tensors.items() if id(t) in staying}
         self._names = [n for n in dict.fromkeys([*trainable, *tensors]) if n not in self._first]
@@ -28,8 +28,9 @@ class State:
             shapes={name: tuple(tensors[name].shape) for name in self._names},
         )
 
-    def read(self) -> np.ndarray:
-        tensors = self._tensors()
+    def read(self, model: nn.Module) -> np.ndarray:
+        """From the model, or from a copy of it."""
+        tensors = _tensors(model)
         if {name: tuple(tensors[name].shape) for name in self._names} != self.layout.shapes:
             raise ValueError("the model's tensors have changed their shapes")
         return torch.cat([tensors[n].detach().flatten().float() for n in self._names]).cpu().numpy()
@@ -37,7 +38,7 @@ class State:
     @torch.no_grad()
     def write(self, weights: np.ndarray) -> None:
         """Also undoes whatever else the last client did to the tensors."""
-        tensors = self._tensors()
+        tensors = _tensors(self._model)
         for name, values in self.layout.named(weights).items():
             part = torch.tensor(values)
             tensors[name].copy_(part if tensors[name].is_floating_point() else part.round())
@@ -46,13 +47,14 @@ class State:
         for name, needs in self._needs_gradient.items():
             tensors[name].requires_grad_(needs).grad = None
 
-    def _tensors(self) -> dict[str, torch.Tensor]:
-        """Looked up anew, since a layer may replace its buffer rather than write to it."""
-        parameters = dict(self._model.named_parameters())
-        names = {id(parameter): name for name, parameter in parameters.items()}
-        state = self._model.state_dict(keep_vars=True)
-        found = {names.setdefault(id(t), n): t for n, t in state.items() if torch.is_tensor(t)}
-        return found | parameters
+
+def _tensors(model: nn.Module) -> dict[str, torch.Tensor]:
+    """Looked up anew each time, since a layer may replace its buffer rather than write to it."""
+    parameters = dict(model.named_parameters())
+    names = {id(parameter): name for name, parameter in parameters.items()}
+    state = model.state_dict(keep_vars=True)
+    found = {names.setdefault(id(t), n): t for n, t in state.items() if torch.is_tensor(t)}
+    return found | parameters
 
 
 def _freeze(model: nn.Module) -> set[int]:

@@ -14,6 +14,7 @@ from fl.training.settings import TrainingSettings
 from netsim.errors import InputError
 from scenarios.runs import checkpoint
 from tests.fl.training.small import blobs, data_of, own, train, trainer_of
+from tests.scenarios.small import contents, run
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "local_training.py"
 
@@ -96,8 +97,9 @@ def test_scaffold_by_hand():
 
 def test_a_client_leaves_nothing_behind_in_the_model():
     def untidy(model, batches, client):
-        """Accumulates gradients, changes a frozen layer, freezes another, and stops early."""
+        """Leaves a hook and gradients, changes a frozen layer, freezes another, and stops early."""
         inputs, targets = next(batches)
+        model.register_forward_hook(lambda layer, inputs, logits: 2 * logits)
         client.loss(model(inputs), targets).backward()
         model[2].weight.data -= model[2].weight.grad
         model[0][1].weight.data += 1
@@ -140,3 +142,37 @@ def test_extra_arrays_are_sized_before_the_round():
 def test_faults_show_before_the_first_round(local, complaint):
     with pytest.raises(InputError, match=rf"^training\.local: .*{complaint}"):
         trainer_of(blobs(5), model="linear", local=local).extra_bits({})
+
+
+def test_likely_mistakes_are_warned_of(caplog):
+    class Forgetful:
+        def __init__(self):
+            self.seen, self.rate = {}, 0.1
+
+        def train(self, model, batches, client):
+            self.seen[client.user] = True
+            self.optimiser = torch.optim.SGD(model.parameters(), self.rate)
+
+    trainer_of(blobs(5), model="linear", local=Forgetful).extra_bits({})
+    trainer_of(blobs(5), model="linear", local=f"{EXAMPLE}:AdamW").extra_bits({})
+    assert [message.split()[2:4] for message in caplog.messages] == [
+        ["changes", "self.seen,"],
+        ["changes", "self.optimiser,"],
+        ["left", "the"],
+    ]
+
+
+def test_a_run_of_the_example_learns_and_survives_an_interruption(tmp_path):
+    keys = {"training.local": f"{EXAMPLE}:AdamW", "training.model": "mlp", "round.deadline_s": 60}
+    keys |= {"selection.participation": 0.8, "training.epochs": 1}
+
+    def stop(task, done, total):
+        if (task, done) == ("Rounds", 2):
+            raise KeyboardInterrupt
+
+    whole = run(tmp_path / "whole", keys)
+    assert whole.rounds.test_loss.iloc[-1] < whole.rounds.test_loss.iloc[0]
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path / "stopped", keys, progress=stop)
+    run(tmp_path / "stopped", keys)
+    assert contents(tmp_path / "stopped") == contents(tmp_path / "whole")

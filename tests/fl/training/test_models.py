@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import torch
 
+import scenarios
 from fl.data.catalog import PUBLISHED, Shape
 from fl.training.autograd.build import build_model, made_up_inputs
 from fl.training.autograd.device import memory_format
@@ -121,6 +122,17 @@ def test_closed_forms_are_what_torch_counts(sizes):
         assert layout.operations == multiplications(model, made_up_inputs(shape, 1))
         assert [*layout.shapes.items()] == [(n, p.shape) for n, p in model.named_parameters()]
     assert model_layout("cnn", shape).relative_cost == 1
+
+
+def test_a_run_takes_as_long_as_its_model_needs(tmp_path):
+    def compute_s(model, **keys):
+        keys = {"training.model": model, "training.enabled": False, "training.rounds": 1} | keys
+        scenario = scenarios.load("smoke", keys | {"round.deadline_s": 5e3, "export.report": False})
+        return scenarios.run(scenario, tmp_path, force=True).clients.compute_s.to_numpy()
+
+    cnn = compute_s("cnn")
+    assert compute_s("lenet5") == pytest.approx(cnn * 651_720 / 403_456, rel=1e-4)
+    assert compute_s("lenet5", **{"devices.cycles_per_sample": 0.8e6}) == pytest.approx(cnn)
 
 
 def test_fused_layers_are_counted():

@@ -9,6 +9,7 @@ import torch
 from safetensors.torch import save
 from torchvision import models, transforms
 
+import scenarios
 from fl.training.models import model_layout
 from fl.training.pretrained import features
 from fl.training.settings import TrainingSettings
@@ -79,6 +80,14 @@ def test_an_extraction_goes_on_where_it_stopped_and_is_done_once(weights, tmp_pa
     weights.unlink()
     assert extract().tobytes() == whole.tobytes()
     assert seen == []
+
+
+def test_the_preset_sends_only_the_head(weights, tmp_path):
+    keys = {"data.name": "synthetic", "data.synthetic_samples": 100, "users.count": 5}
+    keys |= {"training.backbone_pixels": 32, "training.rounds": 2, "export.report": False}
+    run = scenarios.run(scenarios.load("haps_200_finetune", keys), tmp_path / "run", workers=1)
+    assert {*run.tasks.upload_bits, *run.tasks.download_bits} == {32 * 513 * 10}
+    assert (run.clients.loss_after < run.clients.loss_before).any()
 
 
 def test_refusals(weights, monkeypatch):
