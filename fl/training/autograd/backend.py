@@ -147,10 +147,8 @@ class Autograd:
         seed = int(stream(self._seed, "dropout", *key).integers(2**63))
         drawn: list[np.ndarray] = []
         with self._running(job.weights, seed), torch.enable_grad():
-            model = self._model.train()
-            if not local.is_built_in:  # Hooks that it adds must not reach the next client.
-                with suppress(RuntimeError, TypeError):  # Not every model can be copied.
-                    model = copy.deepcopy(model)
+            self._model.train()
+            model = self._model if local.is_built_in else _copy(self._model)
             pairs = _pairs(model, inputs, self._targets(targets), batches, drawn)
             with self._blame_model() if local.is_built_in else nullcontext():
                 returned = local.call("train", model, pairs, client)
@@ -185,6 +183,15 @@ class Autograd:
         return (
             nullcontext() if model in BUILT_IN_MODELS else blame("training.model", model, "failed")
         )
+
+
+def _copy(model: nn.Module) -> nn.Module:
+    """So that hooks which a part adds do not reach the next client. Not every model has one."""
+    with suppress(RuntimeError, TypeError):
+        copied = copy.deepcopy(model)
+        if all(parameter.is_leaf for parameter in copied.parameters()):  # TorchScript's are not.
+            return copied
+    return model
 
 
 def _pairs(

@@ -12,7 +12,7 @@ from fl.training.models import extra_bits
 from fl.training.records import Job
 from fl.training.settings import TrainingSettings
 from netsim.errors import InputError
-from scenarios.runs import checkpoint
+from scenarios.results import checkpoint
 from tests.fl.training.small import blobs, data_of, own, train, trainer_of
 from tests.scenarios.small import contents, run
 
