@@ -23,7 +23,7 @@ _S = TypeVar("_S", bound=Settings)
 LABELS_FROM = "labels_from"
 _LONGEST_SUFFIX = 120
 #: The share of letters that two words have in common, if one is taken to be a slip for the other.
-_NEAR = 0.78
+_NEAR, _NEAR_ELSEWHERE = 0.78, 0.85
 _WHERE_LISTED = "docs/scenarios.md lists them"
 
 
@@ -202,13 +202,16 @@ def _nearest_keys(key: str, known: list[str]) -> list[str]:
         in_place = bool(table) and SequenceMatcher(None, table, own_table).ratio() >= _NEAR
         shortened = own_word.startswith(f"{word}_") or (in_place and word in own_word.split("_"))
         run_together = SequenceMatcher(None, key, name).ratio() >= 0.9 and not in_place
-        if alike >= _NEAR or shortened or run_together:
+        if alike >= (_NEAR if in_place else _NEAR_ELSEWHERE) or shortened or run_together:
             return alike + in_place + run_together
         return 0
 
     scores = {name: likeness(name) for name in known}
     best = max(scores.values())
-    return [name for name in known if scores[name] == best > 0][:3]
+    nearest = [name for name in known if scores[name] == best > 0]
+    is_sure = any(name.endswith(f".{word}") for name in nearest)
+    namesakes = [] if is_sure else [name for name in known if name.endswith(f".{word}")]
+    return [*nearest, *namesakes][:3]
 
 
 def _explain(error: Any, known: Mapping[str, FieldInfo]) -> str:

@@ -1,6 +1,7 @@
 import io
 import json
 import tomllib
+from importlib import metadata
 
 import pandas as pd
 import pytest
@@ -26,7 +27,7 @@ QUICK = ("--no-train", "--set", "export.report=false", "--set", "traffic.window_
         ("round.deadline_s=inf", "round.deadline_s"),
         ("selection.participation=1.5", "selection.participation"),
         ("selection.policy=radnom", "did you mean 'random'?"),
-        ("channel.model=ricain", "did you mean rician?"),
+        ("channel.model=ricain", "did you mean 'rician'?"),
         ("data.alpha_min=100", "data.alpha_min"),
         ("traffic.bin_s=15", "traffic.window_s"),
         ("traffic.trace=nowhere.csv", "traffic.trace.path"),
@@ -121,7 +122,7 @@ def test_a_users_own_file_is_never_overwritten(hapsfl, tmp_path):
 
 def test_list_and_show(hapsfl):
     listed = hapsfl("list").out
-    assert all(name in listed for name in ("haps_200_rain", "paper", "reliable"))
+    assert all(name in listed for name in ("haps_200_rain", "paper", "reliable", "mifa"))
     shown = tomllib.loads(hapsfl("show", "haps_10k", "--set", "round.deadline_s=6").out)
     assert (shown["users"]["count"], shown["round"]["deadline_s"]) == (10_000, 6)
 
@@ -195,3 +196,7 @@ def test_edited_results_are_not_taken_for_ours(hapsfl, tmp_path, name):
 def test_the_summary_says_when_nobody_was_selected(hapsfl):
     nobody = ("--set", "selection.rule=threshold", "--set", "selection.threshold=1")
     assert "no user was ever selected" in hapsfl("run", "smoke", *QUICK, *nobody).out
+
+
+def test_version(hapsfl):
+    assert hapsfl("--version").out == f"hapsfl {metadata.version('hapsfl')}\n"

@@ -3,9 +3,11 @@ import codecs
 import numpy as np
 import pytest
 
-from scenarios import InputError, load
+from scenarios import InputError, Scenario, load
+from scenarios.config import idle_keys
 from scenarios.config.files import SCENARIO_PRESETS, STUDY_PRESETS, presets
 from scenarios.config.idle_keys import warn_of_idle_keys
+from scenarios.config.keys import fields
 from scenarios.studies.plan import load_study
 
 TEXT = """# Zürich
@@ -45,7 +47,7 @@ def test_a_resolved_scenario_reads_back(name, tmp_path):
 
 @pytest.mark.parametrize("name", presets(STUDY_PRESETS))
 def test_every_study_preset_compares_something(name):
-    assert len(load_study(name).sweep.groups) > 1
+    assert len(load_study(name).groups) > 1
 
 
 @pytest.mark.parametrize(
@@ -119,6 +121,11 @@ def test_a_table_is_no_name():
         ("round.buffer", 2, {"round.mode": "async"}),
         ("selection.oort.penalty", 1, {"selection.policy": "oort"}),
         ("selection.options.rest", 2, {"selection.policy": "own:Policy"}),
+        ("mobility.pause_s", 3.0, {"mobility.model": "waypoint"}),
+        ("round.edge_rounds", 2, {"platforms.count": 3}),
+        ("downlink.max_repairs", 1, {"downlink.model": "broadcast"}),
+        ("access.compensation", 0.5, {"access.target_power_dbm": 0.0}),
+        ("data.shards_per_user", 3, {"data.partition": "shards"}),
     ],
 )
 def test_a_key_that_can_do_nothing_gets_a_warning(caplog, key, value, switch):
@@ -131,9 +138,41 @@ def test_a_key_that_can_do_nothing_gets_a_warning(caplog, key, value, switch):
     assert next(iter(switch)) in message
 
 
+def test_each_idle_key_exists():
+    known = [f"{key}." for key in fields(Scenario)]
+    for beginning in " ".join(idle_keys._NEEDS).split() + list(idle_keys._OF_OUR_ENGINE):
+        assert any(key.startswith(beginning) for key in known), beginning
+
+
 def test_presets_have_no_idle_keys(caplog):
     for name in presets(SCENARIO_PRESETS):
         warn_of_idle_keys([load(name)])
     for name in presets(STUDY_PRESETS):
-        warn_of_idle_keys([group.scenario for group in load_study(name).sweep.groups])
+        warn_of_idle_keys([group.scenario for group in load_study(name).groups])
     assert not caplog.messages
+
+
+@pytest.mark.parametrize(
+    ("key", "ending"),
+    [
+        ("weight_decay", "lists them"),
+        ("training.weight_decay", "lists them"),
+        ("num_clients", "lists them"),
+        ("trainig.epochs", "mean training.epochs?"),
+        ("link.bandwidth", "mean link.bandwidth_hz?"),
+        ("round_deadline_s", "mean round.deadline_s?"),
+        ("learning_rate", "mean training.learning_rate or server.learning_rate?"),
+        ("round.rounds", "or training.rounds?"),
+    ],
+)
+def test_a_suggested_key_is_near_or_absent(key, ending):
+    with pytest.raises(InputError) as refusal:
+        load("smoke", {key: 1})
+    assert str(refusal.value).endswith(ending)
+
+
+def test_a_description_stays_true():
+    assert (
+        load("haps_200", {"training.rounds": 4}).description == "haps_200, with training.rounds = 4"
+    )
+    assert "30 rounds" in load("haps_200", {"seed": 42, "export.report": False}).description

@@ -10,8 +10,9 @@ import scenarios
 from fl.data.dataset import load_dataset
 from fl.rounds.learning import split_held_out
 from fl.training.architectures import cnn
-from scenarios.results.metrics import jain_fairness, run_metrics, time_to_accuracy
-from tests.scenarios.small import NO_TRAINING, contents, run
+from scenarios.results.metrics import jain_fairness, run_metrics, to_target
+from tests.scenarios.runs.test_resume import NEW
+from tests.scenarios.small import NO_TRAINING, contents, run, small
 
 PROMISED = {
     "users": "user x_m y_m elevation_deg slant_range_m path_loss_db mean_snr_db cpu_hz intensity "
@@ -111,10 +112,41 @@ def test_the_stored_model_has_the_stated_accuracy(trained):
     guesses = model(images.float().permute(0, 3, 1, 2)).argmax(dim=1).numpy()
     assert trained.rounds.test_accuracy.iloc[-1] == (guesses == dataset.test_targets[test]).mean()
 
+    by_class = [
+        (guesses[dataset.test_targets[test] == label] == label).mean() for label in range(10)
+    ]
+    np.testing.assert_allclose(trained.classes.query("round == 5").accuracy, by_class)
+    held = trained.partition.pivot(index="user", columns="class", values="samples").fillna(0)
+    assert held.sum(axis=1).tolist() == trained.users.samples.tolist()
+    np.testing.assert_allclose(trained.user_accuracy, held @ by_class / trained.users.samples)
+
 
 def test_the_stored_scenario_repeats_the_run(trained, tmp_path):
     scenarios.run(trained.folder / "scenario.toml", tmp_path, workers=1)
     assert contents(tmp_path) == contents(trained.folder)
+
+
+def test_columns_and_tables_come_with_their_mechanisms(trained, tmp_path):
+    assert not {"beam", "platform", "sinr_db", "backhaul_s"} & {*trained.clients, *trained.rounds}
+    with pytest.raises(scenarios.InputError, match="only if users or platforms move"):
+        _ = trained.positions
+
+    scenario = small(NEW["three platforms"], NO_TRAINING, {"selection.policy": "random"})
+    with scenarios.Simulation(scenario, tmp_path) as simulation:
+        simulation.step([])  # So no client shows the columns yet.
+        while not simulation.finished:
+            simulation.step()
+    result = simulation.run
+    assert {"platform", "beam", "sinr_db", "bandwidth_hz"} <= set(result.clients)
+    assert {"platform", "beam", "sinr_db"} <= set(result.selection)
+    assert (result.rounds.backhaul_s > 0).tolist() == [False, True, False, True]
+    assert (result.band.used_hz <= result.band.band_hz * (1 + 1e-9)).all()
+    seconds = np.arange(result.rounds.end_s.iloc[-1])
+    assert result.positions.time_s.tolist() == np.repeat(seconds, 10).tolist()
+    last = result.handovers.query(f"time_s <= {seconds[-1]}").groupby("user").last()
+    served = result.positions.groupby("user").last().loc[last.index]
+    assert len(last)
+    assert served.beam.tolist() == last.to_beam.tolist()
 
 
 def test_policies_meet_the_same_world(tmp_path):
@@ -150,10 +182,10 @@ def test_exported_packets_replay_to_the_same_measurements(trained, tmp_path):
 def test_metrics_by_hand(trained):
     rounds = pd.DataFrame(
         {"round": [0, 1, 2], "start_s": [60, 62, 65], "end_s": [62, 65, 66]}
-        | {"test_accuracy": [0.3, 0.4, 0.39]}
+        | {"test_accuracy": [0.3, 0.4, 0.39], "energy_j": 1.0, "bits_sent": 8}
     )
-    assert list(time_to_accuracy(rounds, 0.4).values()) == [1, 2, 5]
-    np.testing.assert_equal(list(time_to_accuracy(rounds, 0.5).values()), [0, np.nan, np.nan])
+    assert list(to_target(rounds, 0.4).values())[:3] == [1, 2, 5]
+    np.testing.assert_equal(list(to_target(rounds, 0.5).values())[:3], [0, np.nan, np.nan])
     assert jain_fairness(np.array([3, 1, 0, 0])) == 16 / (4 * 10)
     metrics = run_metrics(trained)
     assert metrics["dropout_rate"] == pytest.approx(1 - trained.rounds.received.sum() / 24)
