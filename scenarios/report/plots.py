@@ -44,8 +44,7 @@ def plot_study(study: StoredStudy, name: str | None, ax: Where = None) -> Figure
         elif (metric := groups.require(name or study.objective, list(CHARTS))) and numeric:
             figure = sweeps.along(groups, metric, numeric[-1])
         else:
-            chart = rankings.by_group(groups, metric, metric)
-            figure = chart and chart.figure
+            figure = rankings.by_group(groups, metric, metric).figure
         if not figure:
             raise InputError(f"this study has nothing to show as {name}; docs/reports.md says why")
         style.stamp(figure, groups.stamps)

@@ -86,7 +86,7 @@ def _learning(groups: Groups) -> Section:
     charts = drawn(*(draw(groups) for draw in _LEARNING))
     if not groups.has("final_accuracy"):
         by_time = curves.validation_loss_by_time(groups)
-        charts[2:2] = drawn(by_time, rankings.by_group(groups, "final_rmse", "final_rmse"))
+        charts[2:2] = drawn(by_time, rankings.if_any(groups, "final_rmse", "final_rmse"))
     none_reached = groups.has("reached_target") and not groups.has("time_to_target_s")
     return Section("Learning", charts, notes=[f"No run reached {groups.target}."] * none_reached)
 
@@ -120,7 +120,7 @@ def _differences(groups: Groups) -> Section:
         "* marks a difference that is significant after Holm's correction for the others in its "
         "column. The 95% intervals are not corrected."
     ]
-    if any(map(groups.is_censored, WAITS)):
+    if any(groups.has(metric) and groups.is_censored(metric) for metric in WAITS):
         notes.append(
             "† One side or both did not always reach the target and count at their full length, "
             "so the true difference is not known."

@@ -16,7 +16,6 @@ from scenarios.report.lettering import drawable, is_formula, printable
 from scenarios.report.page import stand_in_stamps
 from scenarios.report.words import METRICS, ORACLE, loss_label, policy_label, spell_value
 from scenarios.results.comparing.names import POLICY, VARIANT, combinations, rivals_first
-from scenarios.results.comparing.summary import WAITS
 from scenarios.results.study import StoredStudy
 
 #: Values of some or all of the swept keys.
@@ -69,9 +68,9 @@ class Groups:
         return stamps
 
     def is_censored(self, metric: str) -> bool:
-        """Whether some runs reached the target and some did not."""
+        """Whether some runs count at their full length, for never reaching the target."""
         summary = self.study.summary
-        return self.has(metric) and bool(summary.censored[summary.metric == metric].any())
+        return bool(summary.censored[summary.metric == metric].any())
 
     def combinations(self, keys: Sequence[str]) -> list[Where]:
         return combinations({key: self.sweep[key] for key in keys})
@@ -84,9 +83,7 @@ class Groups:
         """The metric, if the runs can show it. `others` are further names that would serve."""
         if metric is None or self.complete.empty:
             raise InputError(f"no run of the study in {self.study.folder} is complete")
-        if metric in WAITS and self.has(WAITS[metric][0]) and not self.has(metric):
-            raise InputError(f"no run has {metric}, since none reached {self.target}")
-        if not self.has(metric) or metric not in METRICS:
+        if metric not in METRICS or not (self.has(metric) or self.is_censored(metric)):
             names = [*filter(self.has, METRICS), *others]
             hint = did_you_mean(metric, names) if metric not in METRICS else ""
             raise InputError(f"no run has {metric}{hint or '; there are ' + ', '.join(names)}")

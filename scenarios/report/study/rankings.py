@@ -54,29 +54,31 @@ def accuracy_difference(groups: Groups) -> Chart | None:
 
 
 def time_to_accuracy(groups: Groups) -> Chart | None:
-    return by_group(groups, "time_to_target_s", "time_to_accuracy")
+    return if_any(groups, "time_to_target_s", "time_to_accuracy")
 
 
 def time_to_sustained_accuracy(groups: Groups) -> Chart | None:
-    return by_group(groups, "time_to_sustained_target_s", "time_to_sustained_accuracy")
+    return if_any(groups, "time_to_sustained_target_s", "time_to_sustained_accuracy")
 
 
 def rounds_to_accuracy(groups: Groups) -> Chart | None:
-    return by_group(groups, "rounds_to_target", "rounds_to_accuracy")
+    return if_any(groups, "rounds_to_target", "rounds_to_accuracy")
 
 
 def energy_to_accuracy(groups: Groups) -> Chart | None:
-    return by_group(groups, "energy_to_target_j", "energy_to_accuracy")
+    return if_any(groups, "energy_to_target_j", "energy_to_accuracy")
 
 
 def worst_tenth(groups: Groups) -> Chart | None:
-    return by_group(groups, "worst_tenth_accuracy", "worst_tenth")
+    return if_any(groups, "worst_tenth_accuracy", "worst_tenth")
 
 
-def by_group(groups: Groups, metric: str, name: str) -> Chart | None:
+def if_any(groups: Groups, metric: str, name: str) -> Chart | None:
+    return by_group(groups, metric, name) if groups.has(metric) else None
+
+
+def by_group(groups: Groups, metric: str, name: str) -> Chart:
     """Any metric: a row a group, with its mean, its interval and its seeds."""
-    if not groups.has(metric):
-        return None
     grid, label = Grid(groups, as_rows=True), groups.heading(metric)
     for axes, rival, group in grid:
         row, line, summary = grid.row(rival), groups.line(rival), groups.summary(group, metric)

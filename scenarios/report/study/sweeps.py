@@ -33,7 +33,7 @@ def against(groups: Groups, key: str) -> Iterator[Chart]:
     for index, rest in enumerate(rests[:_MAX_FIGURES], 1):
         name = safe_name(f"by_{key}").replace(".", "_") + (f"_{index}" if rest else "")
         caption = f"Means over seeds, with their 95% intervals, against {key}."
-        if groups.is_censored("time_to_target_s"):
+        if groups.has("time_to_target_s") and groups.is_censored("time_to_target_s"):
             caption += " A hollow mark counts a run that missed the target at its full length."
         if len(rests) > _MAX_FIGURES:
             caption += f" The other keys have {len(rests)} settings; {_MAX_FIGURES} are drawn."

@@ -14,6 +14,9 @@ from scenarios.results.comparing.objectives import DEFAULTS, SIGNS
 from scenarios.results.comparing.summary import Sample, by_group, compare
 from scenarios.results.statistics import ALPHA
 
+#: Pairs among the rivals behind these would take long to test, and only tighten the correction.
+_CONTENDERS = 12
+
 
 def objective_of(runs: pd.DataFrame, asked: str | None = None) -> str | None:
     """The metric asked for if the runs have it, and else the first default that all have."""
@@ -57,8 +60,11 @@ def rank(runs: pd.DataFrame, sweep: Mapping[str, list[Any]], metric: str) -> pd.
         rest = tuple(value for name, value in zip(sweep, group, strict=True) if name != key)
         settings.setdefault(rest, []).append(group)
     orders = [sorted(rivals, key=merits.__getitem__) for rivals in settings.values()]
+    contenders = {group for order in orders for group in order[:_CONTENDERS]}
     pairs = [pair for order in orders for pair in itertools.combinations(order, 2)]
-    tests = dict(zip(pairs, compare([(samples[b], samples[a]) for a, b in pairs]), strict=True))
+    tested = [(a, b) for a, b in pairs if a in contenders]
+    found = compare([(samples[b], samples[a]) for a, b in tested], len(pairs) - len(tested))
+    tests = dict(zip(tested, found, strict=True))
 
     rows = []
     for order in orders:

@@ -78,12 +78,15 @@ def summarise(
     return pd.DataFrame(table, columns=[*swept, *tuned, *_COLUMNS])
 
 
-def compare(pairs: Sequence[tuple[Sample, Sample]]) -> list[dict[str, Any]]:
-    """The first less the second of each pair, seed by seed, corrected for the number of pairs."""
-    p_values = [own.test(other) for own, other in pairs]
+def compare(pairs: Sequence[tuple[Sample, Sample]], untested: int = 0) -> list[dict[str, Any]]:
+    """The first less the second of each pair, seed by seed, corrected for the number of pairs.
+
+    Further pairs of the family that are `untested` count as showing nothing.
+    """
+    p_values = [own.test(other) for own, other in pairs] + [1.0] * untested
     family = max(pd.Series(p_values, dtype=float).count(), 1)
     rows = []
-    for (own, other), p, p_holm in zip(pairs, p_values, holm(p_values), strict=True):
+    for (own, other), p, p_holm in zip(pairs, p_values, holm(p_values), strict=False):
         differences = own.values - other.values
         cells = (*mean_interval(differences), *mean_interval(differences, family)[1:], p, p_holm)
         rows.append(dict(zip(_COLUMNS[6:], (differences.count(), *cells), strict=True)))

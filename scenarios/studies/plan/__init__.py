@@ -15,7 +15,7 @@ from scenarios.config.files import STUDY_PRESETS, find
 from scenarios.config.schema import Scenario
 from scenarios.results.comparing import names
 from scenarios.results.comparing.names import Label, spelled
-from scenarios.studies.plan.file import Written, interpret, read_study
+from scenarios.studies.plan.file import BUDGET, ROUNDS, Written, interpret, read_study
 from scenarios.studies.plan.schema import StudySettings, Values
 from scenarios.studies.plan.sweep import Group, Sweep, require_distinct
 
@@ -85,11 +85,14 @@ class Plan:
         written, unswept = self.sweep.written, self.sweep.unswept()
         values = unswept.values() if unswept else written.fixed
         swept = self.sweep.values
+        is_fixed = ROUNDS in values and ROUNDS not in written.sweep | written.tune
+        keeps_rounds = is_fixed and BUDGET in self.sweep.varying  # Or the budget would lift them.
         tables = {
             "baseline": {
                 key: swept[key][self.sweep.labels[key].index(label)]
                 for key, label in self.baseline.items()
             },
+            "set": {ROUNDS: values[ROUNDS]} if keeps_rounds else {},
             "variants": {
                 name: variant.look | variant.values | _filled({"tune": variant.tune})
                 for name, variant in written.variants.items()
@@ -113,7 +116,7 @@ def load_study(
         in_file = interpret({"name": "study", **study}, Path())
     else:
         in_file = read_study(find(study, STUDY_PRESETS))
-    written = in_file.with_values(values or {})
+    written = in_file.with_values(values or {}).until_its_budget()
     own_seed = written.fixed.get("seed", Scenario.model_fields["seed"].default)
     settings = keys.build(StudySettings, {"seeds": [own_seed]} | written.settings)
     _check_count(settings, written)

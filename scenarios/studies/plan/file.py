@@ -19,6 +19,8 @@ from scenarios.studies.plan.variants import Variant
 _TABLES = ("scenario", "set", "sweep", "tune", "variants", "baseline")
 _KEYS = [*_TABLES, *StudySettings.model_fields]
 _NO_RESULT = ("name", "description", "export.report")
+ROUNDS, BUDGET = "training.rounds", "training.time_budget_s"
+_MOST_ROUNDS = 100_000
 
 #: Lists of values by dotted scenario key.
 Lists = dict[str, list[Any]]
@@ -34,6 +36,8 @@ class Written:
     tune: Lists
     variants: dict[str, Variant]
     baseline: Values
+    asked: frozenset[str]
+    """The keys of `fixed` that the study sets, and does not inherit from its scenario."""
 
     @property
     def axes(self) -> Lists:
@@ -66,7 +70,20 @@ class Written:
             sweep=self.sweep | swept,
             tune=self.tune | tuned,
             variants=variants,
+            asked=self.asked | {*changes},
         )
+
+    def until_its_budget(self) -> Self:
+        """A time budget for all runs replaces the rounds that the study only inherited."""
+        lists = self.sweep | self.tune | {key: [self.fixed.get(key)] for key in self.asked}
+        budgets = [
+            budget
+            for variant in self.variants.values() or [Variant()]
+            for budget in (lists | {k: [v] for k, v in variant.values.items()}).get(BUDGET, [None])
+        ]
+        if ROUNDS in self.asked or not all(isinstance(b, int | float) for b in budgets):
+            return self
+        return replace(self, fixed=self.fixed | {ROUNDS: _MOST_ROUNDS})
 
     def _picked(self, names: list[Any]) -> dict[str, Variant]:
         for name in map(str, names):
@@ -78,7 +95,7 @@ class Written:
     def _renamed(self, changes: Values) -> dict[str, str]:
         """The file's description may no longer be true."""
         name = self.settings["name"]
-        changed = {k: str(v) for k, v in changes.items() if k not in ("name", "description")}
+        changed = {k: v for k, v in changes.items() if k not in ("name", "description")}
         described = {"description": f"{name}, with {describe(changed)}"} if changed else {}
         return {"name": f"{name}{keys.suffix(changes)}"} | described if changes else {}
 
@@ -113,7 +130,7 @@ def interpret(table: dict[str, Any], folder: Path) -> Written:
     settings = _with_lists({key: value for key, value in table.items() if key not in _TABLES})
     fixed = keys.merge(_scenario(table["scenario"], folder), changes)
     baseline = _baseline(table.get("baseline", {}), bool(variants), folder)
-    return Written(settings, fixed, sweep, tune, variants, baseline)
+    return Written(settings, fixed, sweep, tune, variants, baseline, frozenset(changes))
 
 
 def _scenario(scenario: Any, folder: Path) -> Values:
@@ -127,6 +144,8 @@ def _scenario(scenario: Any, folder: Path) -> Values:
 def _variant(name: str, table: Any, sweep: Lists, tune: Lists, folder: Path) -> Variant:
     table = _table(name, table)
     label, colour = table.pop("label", None), table.pop("colour", table.pop("color", None))
+    if idle := [key for key in _NO_RESULT if key in table]:
+        raise InputError(f"{name}: a variant cannot set {idle[0]}; its name in figures is `label`")
     own_tune = _lists(f"{name}.tune", table.pop("tune", {}), folder)
     try:
         variant = Variant(_scenario_keys(name, table, folder), own_tune, label, colour)
@@ -208,4 +227,4 @@ def _as_list(value: Any) -> list[Any]:
 def _shown(value: Any) -> Any:
     if isinstance(value, list):
         return "+".join(Path(str(item)).name for item in value)
-    return Path(value).name if isinstance(value, str) else value
+    return value if isinstance(value, bool | int | float) else Path(str(value)).name

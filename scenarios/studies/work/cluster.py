@@ -49,7 +49,8 @@ class Cluster:
             future.add_done_callback(ended.put)
             pending[future] = job
         while True:
-            tally.show(sum(rounds.get(job.scenario.name, 0) for job in pending.values()))
+            names = [job.scenario.name for job in pending.values()]
+            tally.show({name: rounds.get(name, 0) for name in names})
             if not pending:
                 return
             with suppress(Empty):

@@ -27,7 +27,8 @@ class Machine:
             for job in jobs
         }
         while True:
-            tally.show(sum(rounds_stored(job.folder) for f, job in pending.items() if f.running()))
+            running = [job for future, job in pending.items() if future.running()]
+            tally.show({job.scenario.name: rounds_stored(job.folder) for job in running})
             if not pending:
                 return
             for future in wait(pending, REFRESH_S, FIRST_COMPLETED).done:

@@ -73,3 +73,33 @@ def test_a_study_of_the_first_release_is_ranked_and_grows(tmp_path):
     assert new.with_values({"seed": 1, "name": old.name}) == old
     [note] = grown.notes
     assert "different versions of hapsfl" in note
+
+
+BUDGET = "training.time_budget_s"
+
+
+def test_a_time_budget_ends_each_run_or_the_study_says_that_it_did_not(tmp_path):
+    keys = {"scenario": scenarios.load("smoke", TINY["set"]), "set": {BUDGET: 2.0}}
+    keys["sweep"] = {"round.deadline_s": [0.25, 1.0]}
+    cut = run_here(load_study(keys, {"training.rounds": 3}), tmp_path)
+    assert "1 of the runs ended at training.rounds before" in cut.notes[0]
+    study = run_here(keys, tmp_path)
+    assert (study.runs.rounds.tolist(), study.runs.duration_s.tolist()) == ([8, 2], [2, 2])
+    assert study.notes == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "rounds"),
+    [
+        ({"set": {BUDGET: 9}}, 100_000),
+        ({"sweep": {BUDGET: [5, 9]}}, 100_000),
+        ({"sweep": {BUDGET: [5, 9]}, "set": {"training.rounds": 7}}, 7),
+        ({"sweep": {BUDGET: [5, "none"]}}, 4),
+        ({"variants": {"a": {BUDGET: 9}, "b": {}}}, 4),
+    ],
+)
+def test_only_a_budget_for_all_runs_lifts_their_rounds(tmp_path, keys, rounds):
+    plan = load_study({"scenario": "smoke"} | keys)
+    (tmp_path / "study.toml").write_text(plan.to_toml())
+    runs = plan.runs + load_study(tmp_path / "study.toml").runs
+    assert {run.scenario.training.rounds for run in runs} == {rounds}

@@ -60,7 +60,7 @@ def test_other_users_get_their_own_labels_and_the_study_says_so(tmp_path):
     assert (many, few) == (many_weak, few_weak)
     assert study.summary.query("metric == 'rounds'").same_data.tolist() == [1, 1, 0, 0]
     [note] = study.notes
-    assert "other data at each value of users.count, so" in note
+    assert "other data at some values of users.count, so" in note
     assert note in summary(study)
     assert note in study_overview(study).warnings
 
