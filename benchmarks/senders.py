@@ -3,7 +3,7 @@
     python benchmarks/senders.py [--senders 80 800] [--turns 3]
 
 Every user is asked. The band either grows with the senders, so that the round stays alike, or stays
-as it is, so that the deadline cuts off more of them. The background traffic's packets are not timed.
+as it is, so that the deadline cuts off more of them. Background packets are not timed.
 """
 
 import argparse

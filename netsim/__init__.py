@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from netsim.access.allocators import Cell
     from netsim.clock.network import Network
     from netsim.errors import InputError
     from netsim.records import Attempt, Observation, Outcome, Task
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Attempt",
+    "Cell",
     "InputError",
     "Network",
     "Observation",
@@ -22,6 +24,7 @@ __all__ = [
 
 #: Each name is imported when it is first used, so that `netsim.errors` does not bring in SimPy.
 _HOMES = {
+    "Cell": "netsim.access.allocators",
     "InputError": "netsim.errors",
     "Network": "netsim.clock.network",
     **dict.fromkeys(("Attempt", "Observation", "Outcome", "Task"), "netsim.records"),

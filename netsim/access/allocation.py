@@ -94,7 +94,7 @@ class Allocation:
                     platform=platform,
                     beam=beam,
                     band_hz=uplink.band_hz,
-                    _seed=world.settings.seed,
+                    seed=world.settings.seed,
                     **{name: array[rows] for name, array in arrays.items()},
                 )
                 yield rows, cell

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -38,13 +38,13 @@ class Cell:
     most_hz: np.ndarray
     """The widest share that is of use to it: in a wider one the link would hardly decode."""
     max_power_dbm: np.ndarray
-    _seed: int = field(default=0, repr=False)
+    seed: int = 0
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:
         """This allocation's random numbers. Use no others, or runs will not repeat."""
         tick = round(self.time_s / self.interval_s)
-        return stream(self._seed, "allocation", tick, self.platform, self.beam)
+        return stream(self.seed, "allocation", tick, self.platform, self.beam)
 
     def rate_bps(self, hz: np.ndarray | float) -> np.ndarray:
         """Shannon's rate of each sender in a share of so many hertz, without the fading."""

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import simpy
 
-from netsim.radio.geometry import LIGHT_SPEED_M_S
+from netsim.access.lane import succeed_at
 from netsim.records import Task
 from netsim.world.world import World
 
 #: Packets are settled about this far ahead of the clock, and for so many (user, packet) at once.
 _AHEAD_S, _BATCH = 0.5, 2**16
-#: A packet's fading is read so often in a Doppler period, but no more often than the most.
-_READINGS_PER_FADE, _MOST_READINGS = 8, 32
+#: The coherence times between two readings of a packet's fading, and the most readings of one.
+_STRIDE, _MOST_READINGS = 4, 32
 
 
 def percentile_snr(snr: np.ndarray, percentile: float) -> float:
@@ -62,6 +62,25 @@ class Broadcast:
         yield env.timeout(channel.delay_at(user, np.array([env.now])).item())
         return not receiver.needs
 
+    def expected_bps(self, platforms: np.ndarray) -> np.ndarray:
+        """The rate at which each user would get the model if all were asked, without the fading.
+
+        One who is too weak for the first transmission waits for it, and then has its own.
+        """
+        users = np.arange(platforms.size)
+        snr = self._world.downlink_snr(users, np.full(users.size, self._env.now), fading=False)
+        design_snr = np.empty(users.size)
+        for platform in np.unique(platforms):
+            own = platforms == platform
+            design_snr[own] = percentile_snr(snr[own], self._settings.percentile)
+        first_bps, own_bps = self._rate_bps(design_snr), self._rate_bps(snr)
+        is_heard = snr * 10 ** (self._settings.margin_db / 10) >= design_snr
+        return np.where(is_heard, first_bps, 1 / (1 / first_bps + 1 / own_bps))
+
+    def _rate_bps(self, design_snr: np.ndarray | float) -> np.ndarray:
+        snr = design_snr / 10 ** (self._settings.margin_db / 10)
+        return self._world.settings.link.downlink_bandwidth_hz * np.log1p(snr) / math.log(2)
+
     def _ask(self, receiver: _Receiver) -> simpy.Event:
         platform = self._platforms(receiver.user, np.array([self._env.now])).item()
         if platform not in self._waiting:
@@ -93,9 +112,7 @@ class Broadcast:
         env, world, link = self._env, self._world, self._world.settings.link
         users = np.array([r.user for r in group])
         snr = world.downlink_snr(users, np.full(users.size, env.now), fading=False)
-        design_snr = percentile_snr(snr, self._settings.percentile)
-        efficiency = math.log1p(design_snr / 10 ** (self._settings.margin_db / 10))
-        rate_bps = link.downlink_bandwidth_hz * efficiency / math.log(2)
+        rate_bps = float(self._rate_bps(percentile_snr(snr, self._settings.percentile)))
 
         if coded := self._settings.repair == "coded":
             packets = np.arange(max(r.needs for r in group))
@@ -103,14 +120,18 @@ class Broadcast:
             packets = np.flatnonzero(np.any([r.lacks for r in group], axis=0))
         sizes = np.minimum(group[0].message[2] - packets * link.packet_bits, link.packet_bits)
         edges_s = env.now + np.append(0, sizes.cumsum()) / rate_bps
-        readings = self._readings(link.packet_bits / rate_bps)
+        readings = self._readings(users, link.packet_bits / rate_bps)
         batch = min(_AHEAD_S * rate_bps / link.packet_bits, _BATCH / (users.size * readings))
         for first in range(0, packets.size, batch := max(int(batch), 1)):
-            if not (group := [r for r in group if r.needs and not r.has_left]):
-                return
             sent, times_s = packets[first : first + batch], edges_s[first : first + batch + 1]
+            while (group := [r for r in group if r.needs and not r.has_left]) and (
+                times_s[-1] > env.now + 2 * _AHEAD_S
+            ):
+                yield env.timeout(_AHEAD_S)  # So slow a packet may outlast all who wait for it.
+            if not group:
+                return
             users = np.array([r.user for r in group])
-            heard, reached = self._hear(platform, users, times_s, readings, efficiency)
+            heard, reached = self._hear(platform, users, times_s, readings, rate_bps)
             for receiver, news, was_reached in zip(group, heard, reached, strict=True):
                 useful = np.flatnonzero(news if coded else news & receiver.lacks[sent])
                 useful = useful[: receiver.needs]
@@ -118,7 +139,7 @@ class Broadcast:
                 receiver.needs -= useful.size
                 receiver.was_cut_off |= not was_reached
                 if not receiver.needs:
-                    self._answer_at(times_s[useful[-1] + 1].item(), receiver.answered)
+                    succeed_at(times_s[useful[-1] + 1].item(), receiver.answered)
             yield env.timeout(max(times_s[-1].item() - env.now, 0))
 
     def _hear(
@@ -127,7 +148,7 @@ class Broadcast:
         users: np.ndarray,
         edges_s: np.ndarray,
         readings: int,
-        efficiency: float,
+        rate_bps: float,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which user decodes which packet, and who was in reach throughout.
 
@@ -135,22 +156,17 @@ class Broadcast:
         """
         world, parts = self._world, (np.arange(readings) + 0.5) / readings
         times_s = (edges_s[:-1, None] + np.diff(edges_s)[:, None] * parts).ravel()
-        capacity = np.log1p(world.downlink_snr(users[:, None], times_s))
-        reached = np.ones(capacity.shape, bool)
+        capacity = np.log2(1 + world.downlink_snr(users[:, None], times_s))
+        reached: np.ndarray = np.ones(capacity.shape, bool)
         if not world.channel.still:
             reached = world.channel.connected(users[:, None], times_s)
             reached = reached & (self._platforms(users[:, None], times_s) == platform)
         capacity = (capacity * reached).reshape(users.size, -1, readings).mean(axis=2)
-        return capacity >= efficiency, reached.all(axis=1)
+        return capacity >= rate_bps / world.settings.link.downlink_bandwidth_hz, reached.min(axis=1)
 
-    def _readings(self, packet_s: float) -> int:
-        channel = self._world.settings.channel
-        fades = packet_s * channel.speed_m_s * channel.carrier_hz / LIGHT_SPEED_M_S
-        return min(max(math.ceil(fades * _READINGS_PER_FADE), 1), _MOST_READINGS)
+    def _readings(self, users: np.ndarray, packet_s: float) -> int:
+        flat_s = self._world.channel.coherence_s(users, np.full(users.size, self._env.now)).min()
+        return int(np.ceil(packet_s / (_STRIDE * flat_s)).clip(1, _MOST_READINGS))
 
     def _platforms(self, users: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
         return self._world.cells.locate(self._world.channel.serving(users, times_s))[0]
-
-    def _answer_at(self, time_s: float, answered: simpy.Event) -> None:
-        timer = self._env.timeout(max(time_s - self._env.now, 0))
-        timer.callbacks.append(lambda _: answered.succeed())

@@ -47,3 +47,12 @@ class Lane(Protocol):
 
     def close(self) -> None:
         """The upload is over."""
+
+
+def succeed_at(time_s: float, event: simpy.Event) -> None:
+    """Trigger an event at a time, or now if rounding has put that time in the past."""
+
+    def succeed(_: simpy.Event) -> None:
+        event.succeed()
+
+    event.env.timeout(max(time_s - event.env.now, 0)).callbacks.append(succeed)

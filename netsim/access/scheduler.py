@@ -15,7 +15,7 @@ import numpy as np
 import simpy
 
 from netsim.access.allocation import Allocation, Senders
-from netsim.access.lane import Airtime, Departures, Settle
+from netsim.access.lane import Airtime, Departures, Settle, succeed_at
 from netsim.access.uplink import Uplink
 from netsim.access.usage import Usage
 from netsim.radio.budget import decibels
@@ -48,7 +48,7 @@ class Scheduler:
         self.upload_inr = np.zeros(world.cells.count)
         """The interference from uploads that each cell measured in the last tick."""
 
-        self.edges_s = np.zeros(self._width + 1)
+        self.edges_s: np.ndarray = np.zeros(self._width + 1)
         self.planned = 0
         """How many of the table's slots have been planned."""
         self._user = np.zeros(0, int)
@@ -233,13 +233,11 @@ class ScheduledLane:
 
     def set_alarm(self) -> None:
         """The last packet leaves within the slots that are planned."""
-        done, time_s = self._done, self._moments_of(self._marks[-1:])[1].item()
-        alarm = self._env.timeout(max(time_s - self._env.now, 0))
-        alarm.callbacks.append(lambda _: done.succeed())
+        succeed_at(self._moments_of(self._marks[-1:])[1].item(), self._done)
 
     def turn_table(self) -> None:
         """Take from a full table all that is needed of it."""
-        carried = self._table.bits[self._row, -1]
+        carried = self._table.bits[self._row, -1].item()
         self.airtime()
         self._report(carried)
         self._aim(self._marks - carried)

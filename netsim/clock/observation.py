@@ -26,6 +26,9 @@ def observe(stage: Stage, meter: Meter, eligible: np.ndarray) -> Observation:
         power = uplink.power(users, uplink.own_hz, time_s)
         sinr_db = snr_db + decibels(uplink.scale(uplink.own_hz, power, stage.inr()[cells]))
     uplink_bps = world.recent_uplink_bps(users, time_s)
+    downlink_bps = world.downlink_bps(users, time_s)
+    if stage.broadcast:
+        downlink_bps = stage.broadcast.expected_bps(platform)
     return Observation(
         time_s=time_s,
         eligible=eligible,
@@ -34,7 +37,7 @@ def observe(stage: Stage, meter: Meter, eligible: np.ndarray) -> Observation:
         snr_db=snr_db,
         channel_quality=uplink_bps if world.settings.link.trace else sinr_db,
         uplink_bps=uplink_bps,
-        downlink_bps=world.downlink_bps(users, time_s),
+        downlink_bps=downlink_bps,
         upload_seats=uplink.band_hz / uplink.own_hz * world.cells.beams,
         background_bps=meter.mean_bps(),
         latest_background_bps=meter.latest_bps,

@@ -40,6 +40,21 @@ def test_a_user_below_the_rate_needs_a_slower_repair(percentile, repairs, near, 
         assert (last.outcome, last.epochs, last.bits_sent) == ("download_lost", 0, 0)
 
 
+def test_a_policy_expects_the_broadcasts_rate_and_not_each_users_own(near_and_far):
+    in_world = world(near_and_far, {"downlink.percentile": 25.0})
+    expected_s = 1_200_000 / Network(in_world).observe().downlink_bps
+    ended = attempts(in_world, [0] * 4, download_bits=1_200_000)
+    assert [attempt.download_s for attempt in ended] == pytest.approx(expected_s, abs=1e-3)
+
+
+def test_a_hopeless_transmission_frees_the_downlink_when_its_users_are_gone(near_and_far):
+    deaf = world(near_and_far, {"link.downlink_power_dbm": -60.0})
+    network = Network(deaf)
+    network.dispatch(task(download_bits=10**6, deadline_s=1.0), [0], [0])
+    network.dispatch(task(round=1, download_bits=1, deadline_s=5.0), [1], [0])
+    assert [attempt.outcome for attempt in network.wait()] == ["deadline_download", "delivered"]
+
+
 def test_different_models_take_turns_on_the_downlink(near_and_far):
     network = Network(world(near_and_far))
     network.dispatch(task(round=0, download_bits=10**6), [0, 2], [0, 0])
@@ -53,7 +68,7 @@ def test_independent_losses_cost_the_packets_of_the_closed_forms(repair, mean_pa
     """100 packets for 80 receivers who each lose a tenth."""
     rng, sent = np.random.default_rng(0), []
 
-    def hear(self, platform, users, edges_s, readings, efficiency):
+    def hear(self, platform, users, edges_s, readings, rate_bps):
         sent.append(edges_s.size - 1)
         return rng.random((users.size, sent[-1])) > 0.1, np.ones(users.size, bool)
 

@@ -219,3 +219,11 @@ def test_some_clients_are_called_off_at_a_set_time_and_a_checkpoint_repeats_it()
     restored.restore(network.state())
     assert restored.wait() == network.wait()
     assert (network.wait(until_s=30.0), network.now_s) == ([], 30.0)
+
+
+def test_an_upload_at_speed_loses_what_following_the_fade_gives():
+    """At 25 dB and 30 m/s a packet outlasts the fading. From one instant the loss would be 1.0%."""
+    fast = {"channel.k_factor": 10.0, "channel.speed_m_s": 30.0, "channel.extra_loss_db": 11.505}
+    in_world = world(STEADY, fast, {"users.count": 20, "link.delivery": "best_effort"})
+    ended = attempts(in_world, [0] * 20, upload_bits=12_000_000)
+    assert sum(attempt.packets_lost for attempt in ended) / 20_000 == pytest.approx(0.027, rel=0.2)

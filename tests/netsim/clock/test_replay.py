@@ -30,3 +30,18 @@ def test_a_round_is_replayed_from_its_start_without_any_background_packet(values
     assert "battery" in {attempt.outcome for attempt in ended}
     with pytest.raises(ValueError, match="not metered"):
         replay.observe()
+
+
+def test_clients_in_mid_flight_in_a_checkpoint_of_0_1_0_go_on_as_they_did_there():
+    work = {"round": 0, "deadline_s": 2.0, "download_bits": 0, "upload_bits": 1_200_000}
+    work |= {"epochs": 4, "kind": "update", "upload_margin": 1.5}
+    journal = [("dispatch", work, list(range(6)), [500] * 6), ("wait", np.inf, 2)]
+    state = {"start_s": 2.0, "charge_j": np.full(6, np.inf), "journal": journal}
+    state["now_s"] = 3.8915015885500974
+    link = {"link.shared_bandwidth_hz": 500e3, "link.follow_fading": False}
+    for _ in range(2):  # The next checkpoint still holds them.
+        network = Network(world({"users.count": 6, "traffic.window_s": 2.0}, link))
+        network.restore(state)
+        assert network.now_s == pytest.approx(3.8915015885500974, abs=1e-12)
+        state = network.state()
+        assert [(a.user, a.epochs) for a in network.wait()] == [(1, 2), (2, 2), (3, 4), (5, 4)]
