@@ -9,15 +9,15 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from fl.selection.attributes import Normalisation
+from fl.selection.baselines.fedcs import FedCs, FedCsSettings
+from fl.selection.baselines.oort import Oort, OortSettings
+from fl.selection.baselines.oracle import Foresight, Oracle
+from fl.selection.baselines.power_of_choice import PowerOfChoice, PowerOfChoiceSettings
+from fl.selection.baselines.uniform import Uniform
 from fl.selection.composite import FIXED_WEIGHTS, Composite, CompositeSettings, Proposed
 from fl.selection.custom import Custom
-from fl.selection.fedcs import FedCs, FedCsSettings
-from fl.selection.oort import Oort, OortSettings
-from fl.selection.oracle import Foresight, Oracle
 from fl.selection.policy import Policy
-from fl.selection.power_of_choice import PowerOfChoice, PowerOfChoiceSettings
 from fl.selection.reliable import Reliable, ReliableSettings
-from fl.selection.uniform import Uniform
 from netsim.errors import InputError
 from netsim.parts import Named, Options
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fl.selection.power_of_choice import PowerOfChoice, PowerOfChoiceSettings
+from fl.selection.baselines.power_of_choice import PowerOfChoice, PowerOfChoiceSettings
 from tests.fl.selection.views import view
 from tests.fl.toys import about, engine, length_s, outcomes
 

@@ -3,7 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from fl.selection.oort import Oort, OortSettings
+from fl.selection.baselines.oort import Oort, OortSettings
 from tests.fl.selection.views import feedback, report, view
 
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fl.selection.fedcs import FedCs, FedCsSettings
+from fl.selection.baselines.fedcs import FedCs, FedCsSettings
 from tests.fl.selection.views import view
 from tests.fl.toys import CLEAN, engine, outcomes
 

@@ -1,0 +1,1 @@
+"""The policies that the paper's and our own are compared with."""
