@@ -8,7 +8,7 @@ import pytest
 from fl import Choice, Mean
 from netsim import InputError
 from tests.fl.aggregation.servers import servers, updates
-from tests.fl.toys import CLEAN, Halver, engine, length_s, outcomes, settings, weight
+from tests.fl.toys import CLEAN, engine, length_s, outcomes, settings, weight
 
 #: Platform 0 stands 20 km north of the centre, and platform 1 as far south.
 TWO = {
@@ -18,6 +18,17 @@ TWO = {
     "platforms.backhaul_delay_s": 0.05,
 }
 NORTH, SOUTH = 20e3, -20e3
+#: Users who cross from one platform to the next within a second or two.
+MOVING = {
+    "platforms.count": 3,
+    "platforms.spacing_m": 500.0,
+    "users.radius_m": 400.0,
+    "traffic.window_s": 1.0,
+    "mobility.model": "waypoint",
+    "channel.speed_m_s": 300.0,
+    "link.model": "capacity",
+    "handover.hysteresis_db": 0.0,
+}
 
 
 @pytest.fixture
@@ -67,6 +78,17 @@ def test_merging_every_round_is_flat_fedavg_however_users_are_grouped(under, gro
     for _ in range(3):
         assert outcomes(layered.step()) == outcomes(flat.step())
         assert weight(layered) == pytest.approx(weight(flat), rel=1e-6)
+
+
+def test_merging_every_round_is_flat_fedavg_through_handovers():
+    samples = [300, 900] * 4
+    flat, layered, moved = engine(samples), engine(samples, network=MOVING), 0
+    for _ in range(3):
+        arrived = [c.attempt for c in layered.step().contributions if c.attempt.delivered]
+        moved += sum(attempt.platform != attempt.end_platform for attempt in arrived)
+        flat.step([attempt.user for attempt in arrived])
+        assert weight(layered) == pytest.approx(weight(flat), rel=1e-6)
+    assert moved > 2
 
 
 def test_one_platform_in_use_is_so_many_rounds_of_fedavg(under):
@@ -194,15 +216,9 @@ def test_what_cannot_work_on_several_platforms_is_refused():
 
 @pytest.mark.parametrize("policy", ["oort", "power_of_choice", "oracle"])
 def test_a_checkpoint_between_merges_with_users_on_the_move(policy):
-    network = {"platforms.count": 3, "platforms.spacing_m": 3e3, "users.radius_m": 3e3}
-    network |= {"traffic.window_s": 2.0}
-    network |= {"mobility.model": "waypoint", "channel.speed_m_s": 300.0}
-    network |= {"handover.hysteresis_db": 0.0, "channel.aperture_radius_m": 1.0}
     values = {"selection.policy": policy, "selection.participation": 0.5, "round.edge_rounds": 2}
     values |= {"round.over_selection": 1.5, "server.optimiser": "fedavgm"}
-    first, second = (
-        engine([300, 900] * 6, values, network=network, trainer=Halver()) for _ in range(2)
-    )
+    first, second = (engine([300, 900] * 4, values, network=MOVING) for _ in range(2))
     for _ in range(3):
         first.step()
     second.restore(copy.deepcopy(first.state()))

@@ -128,3 +128,16 @@ def test_the_warning_names_the_phase_and_a_deadline_that_works(
         again = haps.step(Choice(range(10), deadline_s=suggested_s))
         assert all(report.delivered for report in again.feedback.reports)
         assert len(caplog.records) == 1
+
+
+def test_expected_uploads_allow_for_the_cohort_but_fedcs_does_not_count_it_twice():
+    # Eight alike users share the band of two. Each keeps its power, so its SNR of 1023 is 4 times
+    # as high in a quarter of the hertz: 250 kbit take 4 / log2(4093) s.
+    scarce = CLEAN | {"link.shared_bandwidth_hz": 500e3, "access.allocator": "equal"}
+    haps = engine(
+        [100] * 8, {"selection.policy": "fedcs", "round.deadline_s": 0.65}, network=scarce
+    )
+    record = haps.step()
+    assert record.view.upload_s == pytest.approx([4 / np.log2(4093)] * 8, rel=0.05)
+    assert [outcome for _, outcome in outcomes(record)] == ["delivered"] * 8
+    assert length_s(record) == pytest.approx(record.view.latency_s[0], rel=0.05)
