@@ -64,7 +64,8 @@ def flatten(
     schema: type[Settings], table: Mapping[str, Any], base: Path | None = None, prefix: str = ""
 ) -> dict[str, Any]:
     """A table's values by dotted key, with paths made absolute from the folder `base`."""
-    known, flat = fields(schema), {}
+    known = fields(schema)
+    flat: dict[str, Any] = {}
     for name, value in table.items():
         key = f"{prefix}{name}"
         value = value.item() if isinstance(value, np.generic) else value

@@ -20,10 +20,10 @@ from scenarios.config.schema import Scenario
 from scenarios.results import checkpoint, storage
 from scenarios.results.seals import require_intact, seal
 from scenarios.results.storage import CHECKPOINT, CONTINUATION, SCENARIO
-from scenarios.runs.export import table_names
 from scenarios.runs.inputs import LENGTH_KEYS, deciding_values, input_files, is_longer
 from scenarios.runs.preparation import Prepared
 from scenarios.runs.progress import Progress
+from scenarios.runs.writing.rows import table_names
 
 _log = logging.getLogger(__name__)
 

@@ -2,10 +2,9 @@
 
 import logging
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -25,17 +24,27 @@ from scenarios.config.limits import check_size
 from scenarios.config.loading import load
 from scenarios.config.schema import Scenario
 from scenarios.results import storage
-from scenarios.runs import export
 from scenarios.runs import folder as run_folder
 from scenarios.runs.inputs import input_hashes
 from scenarios.runs.preparation import with_parts
 from scenarios.runs.progress import Progress, silent
-from scenarios.runs.recording import Recording
 from scenarios.runs.run import Run
+from scenarios.runs.writing.outside import OutsideRecording
 
 _log = logging.getLogger(__name__)
 
-_SCORES = ("train_loss", "val_loss", "test_loss", "test_accuracy")
+
+@dataclass
+class _Round:
+    """What has happened in the round that is open."""
+
+    view: View | None = None
+    absent: dict[str, Any] = field(default_factory=dict)
+    """None for each field of the view whose mechanism is off."""
+    choice: Choice | None = None
+    attempts: list[Attempt] = field(default_factory=list)
+    probes: list[Attempt] = field(default_factory=list)
+    probe_losses: dict[int, float] = field(default_factory=dict)
 
 
 class Harness:
@@ -71,10 +80,9 @@ class Harness:
         self._progress = progress or silent
         self._assumed = np.zeros(self.samples.size, int)  # The selector's, kept up to date here.
         self._selector = Selector(self.scenario.selection, self._assumed, scenario.seed)
-        self._recording: Recording | None = None
-        self._rows: list[dict[str, Any]] = []
+        self._recording: OutsideRecording | None = None
         self._val_loss = math.nan
-        self._clear()
+        self._open = _Round()
 
         warn_of_idle_keys([self.scenario])
         warn_of_keys_of_our_engine(self.scenario, engine)
@@ -86,12 +94,11 @@ class Harness:
                 resources.enter_context(storage.claimed(self.folder))
                 self.finished = not force and self._is_done(self.folder, engine, inputs and hashes)
             if self.folder and not self.finished:
-                self._recording = Recording(self.folder, self.scenario, None)
+                self._recording = OutsideRecording(self.folder, self.scenario)
             self.network = self._recording.network(world) if self._recording else Network(world)
             """For its `now_s`, `eligible()` and `idle(duration_s)`."""
             if self._recording:
-                ours = {"driver": engine, "inputs": hashes, "metrics": []}
-                self._recording.open({**(facts or {}), **ours})
+                self._recording.open({**(facts or {}), "driver": engine, "inputs": hashes})
             self._resources = resources.pop_all()
 
     def __enter__(self) -> Self:
@@ -123,11 +130,13 @@ class Harness:
         self._assumed[:] = np.nan_to_num(self.samples, nan=np.median(known) if known.size else 1)
         count = self.scenario.selection.cohort(self.samples.size) if count is None else count
         task = self._task(None, download_bits, upload_bits, epochs, "update")
-        seen = self.network.observe(max(count, 1))
+        seen = self.network.observe(max(count, 1), task, self._assumed)
         view = self._selector.view(seen, task, count)
-        if not (self._attempts or self._probes):  # The round starts with its first message.
-            self._view = view
-            self._absent = {name: None for name, value in vars(seen).items() if value is None}
+        if not (
+            self._open.attempts or self._open.probes
+        ):  # Else the round has begun.
+            self._open.view = view
+            self._open.absent = {name: None for name, value in vars(seen).items() if value is None}
         return view
 
     def select(
@@ -141,9 +150,9 @@ class Harness:
                 )
             losses = probe(candidates)
             view = with_probe_losses(view, list(losses), np.array(list(losses.values()), float))
-            self._probe_losses |= losses
-        self._choice = self._selector.select(view)
-        return self._choice
+            self._open.probe_losses |= losses
+        self._open.choice = self._selector.select(view)
+        return self._open.choice
 
     def exchange(
         self,
@@ -170,7 +179,7 @@ class Harness:
             np.broadcast_to(np.asarray(size, np.int64), len(users)).tolist()
             for size in (download_bits, upload_bits, samples, epochs)
         )
-        if self._view is None:
+        if self._open.view is None:
             self.observe(max(down, default=0), max(up, default=0), len(users))
         check_size(self.scenario, self._world, model_bits=max(up, default=0))
         task = self._task(deadline_s, 0, 0, 1, kind)
@@ -178,7 +187,7 @@ class Harness:
             task, users, counts, epochs=passes, download_bits=down, upload_bits=up
         )
         ended = {attempt.user: attempt for attempt in self.network.wait()}
-        (self._attempts if kind == "update" else self._probes).extend(
+        (self._open.attempts if kind == "update" else self._open.probes).extend(
             ended[u] for u in sorted(ended)
         )
         if kind == "update":
@@ -197,52 +206,47 @@ class Harness:
         The `metrics` train_loss, val_loss, test_loss and test_accuracy fill those columns of
         rounds.csv, and any others get their own. `losses` are by user: before and after training.
         """
-        metrics, view = dict(metrics or {}), self._view or self.observe(0, 0)
-        contributions = [_contribution(attempt, losses or {}) for attempt in self._attempts]
-        selected = np.array([attempt.user for attempt in self._attempts], int)
+        metrics, view = dict(metrics or {}), self._open.view or self.observe(0, 0)
+        contributions = [_contribution(attempt, losses or {}) for attempt in self._open.attempts]
+        selected = np.array([attempt.user for attempt in self._open.attempts], int)
         val_loss = metrics.get("val_loss", math.nan)
         drop = 1 - val_loss / self._val_loss if self._val_loss > 0 else math.nan
         reports = tuple(contribution.report() for contribution in contributions)
         feedback = Feedback(view=view, selected=selected, reports=reports, loss_drop=drop)
         self._selector.learn(feedback)
         if self._recording:
-            probed = self._probe_losses
+            probed = self._open.probe_losses
             view = with_probe_losses(view, list(probed), np.array(list(probed.values()), float))
-            deadline_s = max((a.deadline_s for a in self._attempts), default=view.deadline_s)
+            deadline_s = max((a.deadline_s for a in self._open.attempts), default=view.deadline_s)
             record = RoundRecord(
-                view=replace(view, deadline_s=deadline_s, **self._absent),
-                choice=self._choice or Choice(selected),
+                view=replace(view, deadline_s=deadline_s, **self._open.absent),
+                choice=self._open.choice or Choice(selected),
                 selected=selected,
-                probes=self._probes,
+                probes=self._open.probes,
                 contributions=contributions,
                 end_s=self.network.now_s,
                 scores=Scores(),
                 feedback=feedback,
             )
-            self._write(self._recording, record, metrics)
+            self._recording.add(record, self.samples, metrics)
         self.round, self._val_loss = self.round + 1, val_loss
-        self._clear()
+        self._open = _Round()
         self._progress("Rounds", self.round, None)
         return feedback
 
     def finish(self, model: Mapping[str, np.ndarray] | None = None) -> None:
         """End the run, keep the `model` if one is given, and draw the report."""
         with self._resources:
-            if not self.finished and (self._attempts or self._probes or not self.round):
+            if not self.finished and (self._open.attempts or self._open.probes):
                 self.end_round()
             if self._recording and not self.finished:
-                self._recording.finish({}, model and dict(model))
-            if self.folder and (self.folder / storage.MANIFEST).exists():
+                if not self.round:
+                    self._recording.stop(error := InputError("the engine played no round"))
+                    raise error
+                self._recording.finish({}, None if model is None else dict(model))
+            if self.folder:
                 run_folder.tidy_and_report(self.folder, self.scenario, self._progress)
             self.finished = True
-
-    def _clear(self) -> None:
-        self._view: View | None = None
-        self._choice: Choice | None = None
-        self._absent: dict[str, Any] = {}
-        self._attempts: list[Attempt] = []
-        self._probes: list[Attempt] = []
-        self._probe_losses: dict[int, float] = {}
 
     def _task(self, deadline_s: float | None, down: int, up: int, epochs: int, kind: Any) -> Task:
         deadline_s = self.scenario.round.deadline_s if deadline_s is None else deadline_s
@@ -263,22 +267,6 @@ class Harness:
         _log.info("%s already holds this run; --force runs it again", folder)
         return True
 
-    def _write(self, recording: Recording, record: RoundRecord, metrics: dict[str, float]) -> None:
-        unknown = np.full(self.samples.size, math.nan)
-        row = dict(export.round_row(record, np.nan_to_num(self.samples, nan=1), unknown))
-        own = {_column(name, row): float(value) for name, value in metrics.items()}
-        if len(own) < len(metrics):
-            raise InputError(f"some of the metrics {list(metrics)} would share a column")
-        self._rows.append(row | own)
-        names = dict.fromkeys(name for row in self._rows for name in row)
-        recording.rewrite(
-            "rounds", {n: [row.get(n, math.nan) for row in self._rows] for n in names}
-        )
-        recording.rewrite("users", export.user_rows(self._world, unknown, self.samples, unknown))
-        recording.note(metrics=list(dict.fromkeys([*recording.manifest["metrics"], *own])))
-        recording.details(record)
-        recording.save({})
-
 
 def _contribution(attempt: Attempt, losses: Mapping[int, tuple[float, float]]) -> Contribution:
     """The mean loss before training stands for the root mean square, which no engine reports."""
@@ -287,8 +275,3 @@ def _contribution(attempt: Attempt, losses: Mapping[int, tuple[float, float]]) -
     before, after = losses[attempt.user]
     reduction = loss_reduction(before, after) if np.isfinite([before, after]).all() else math.nan
     return Contribution(attempt, before, after, reduction, before)
-
-
-def _column(metric: str, ours: Mapping[str, Any]) -> str:
-    name = re.sub(r"\W", "_", metric) or "_"
-    return f"metric_{name}" if name in ours and name not in _SCORES else name

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from netsim.errors import InputError
-from netsim.parts import Named, is_object, is_reference, label
-from netsim.parts.shipping import marks
+from netsim.parts import Named, fingerprints, is_object, is_reference, label
 from scenarios.config import keys
 from scenarios.config.schema import Labels, Scenario
 from scenarios.results.seals import sha256
@@ -28,9 +27,10 @@ def input_files(scenario: Scenario) -> dict[str, Path]:
 def input_hashes(scenario: Scenario) -> dict[str, str]:
     """The SHA-256 of each of those files, and the fingerprints of all the user's code."""
     hashes = {key: _sha256(key, path) for key, path in input_files(scenario).items()}
-    for key, reference in _code(scenario.values()).items():
-        hashes |= {key + what: mark for what, mark in marks(reference, key).items()}
-    return hashes
+    for entry, mark in fingerprints(scenario.labelling()).items() if scenario.labels_from else ():
+        if entry.split()[0] in scenario.labels_from:
+            hashes[f"{keys.LABELS_FROM}.{entry}"] = mark
+    return hashes | fingerprints(scenario)
 
 
 def deciding_values(scenario: Scenario) -> dict[str, Any]:

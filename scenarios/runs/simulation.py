@@ -25,8 +25,8 @@ from scenarios.results import storage
 from scenarios.runs import folder as run_folder
 from scenarios.runs.preparation import Prepared, prepare, with_parts
 from scenarios.runs.progress import Progress, silent
-from scenarios.runs.recording import Recording
 from scenarios.runs.worlds import Worlds
+from scenarios.runs.writing.recording import Recording
 
 if TYPE_CHECKING:
     from scenarios.runs.run import Run
@@ -177,7 +177,8 @@ class Simulation:
         self, prepared: Prepared, federation: Federation, stored: dict[str, Any] | None
     ) -> None:
         world = prepared.world_for(federation)
-        recording = self._recording = self.folder and Recording(self.folder, self.scenario, stored)
+        recording = Recording(self.folder, self.scenario, stored) if self.folder else None
+        self._recording = recording
         self._network = recording.network(world) if recording else Network(world)
         facts = prepared.describe(federation)
         if recording and recording.saved:

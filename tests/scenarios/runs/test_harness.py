@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hapsfl import Harness, InputError
+from hapsfl import Harness, InputError, Run
 from tests.scenarios.small import NO_TRAINING, contents, run, small
 
 RANDOM = {"selection.policy": "random"}
@@ -71,3 +71,9 @@ def test_its_folder_is_reused_only_for_the_same_inputs_and_never_continued(tmp_p
         start("b")
     with pytest.raises(InputError, match="made by plain"):
         run(tmp_path, RANDOM)
+
+
+def test_an_engine_that_plays_no_round_leaves_no_result(tmp_path):
+    with pytest.raises(InputError, match="no round"), Harness(small(), tmp_path, engine="plain"):
+        pass
+    assert "failed, with no round to show" in Run(tmp_path).summary()

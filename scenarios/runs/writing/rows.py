@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from netsim.records import Attempt, Bins, Observation, Packets
 from netsim.world.world import World
 from scenarios.config.schema import ExportSettings
 from scenarios.results.tables import Columns, file_name
+from scenarios.runs.writing.tasks import Order
 
 _ATTEMPT_COLUMNS = (
     *("round", "user", "outcome", "download_s", "compute_s", "upload_s", "latency_s"),
@@ -26,20 +27,6 @@ _VIEW_COLUMNS = (
     "tie_break",
 )
 _MEASURED = [field.name for field in fields(Observation)]
-
-
-class Order(NamedTuple):
-    """What one client was asked: a row of tasks.csv."""
-
-    round: int
-    user: int
-    kind: str
-    start_s: float
-    deadline_s: float
-    epochs: int
-    samples: int
-    download_bits: int
-    upload_bits: int
 
 
 def table_names(settings: ExportSettings) -> list[str]:

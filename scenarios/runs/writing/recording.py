@@ -1,8 +1,7 @@
-"""Writing a run into its folder, round by round."""
+"""A run's tables and its checkpoint, kept in step with each other."""
 
-import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,15 +12,15 @@ import safetensors.numpy
 from fl.data.partition import Partition
 from fl.rounds.records import RoundRecord
 from netsim.clock.network import Network
-from netsim.errors import InputError
-from netsim.records import Bins, Packets, Task
+from netsim.records import Bins, Packets
 from netsim.world.world import World
 from scenarios.config.schema import Scenario
 from scenarios.results import checkpoint, storage
 from scenarios.results.storage import CHECKPOINT, CONTINUATION
 from scenarios.results.tables import Columns, GrowingTable, file_name
-from scenarios.runs import export
 from scenarios.runs import folder as run_folder
+from scenarios.runs.writing import rows
+from scenarios.runs.writing.tasks import NotingNetwork, Order
 
 
 class Recording:
@@ -36,7 +35,7 @@ class Recording:
         self.saved = checkpoint.load(path) if path else {}
         self.manifest = stored if stored and path else {}
         self._tables: dict[str, GrowingTable] = {}
-        self._orders: list[export.Order] = []
+        self._orders: list[Order] = []
         self._host_s: list[float] = []
         self._written_until_s, self._started = self.saved.get("until_s", 0.0), time.perf_counter()
 
@@ -51,13 +50,13 @@ class Recording:
             self.manifest = run_folder.resume(folder, stored, self._scenario, lengths, done)
         else:
             self.manifest = run_folder.begin(folder, self._scenario, facts)
-        for name in sorted({*export.table_names(self._settings), *lengths}):
+        for name in sorted({*rows.table_names(self._settings), *lengths}):
             self._tables[name] = GrowingTable(folder / name, lengths.get(name, 0))
 
     def network(self, world: World) -> Network:
         """A network that writes its tables here."""
         self._world, settings = world, self._settings
-        self._network = _Noted(
+        self._network = NotingNetwork(
             world,
             on_bins=self._bins if settings.traffic else None,
             on_packets=self._packets if settings.packets else None,
@@ -71,31 +70,11 @@ class Recording:
         self._partition, self._data = partition, (partition.samples, partition.js_divergence())
         self._started = time.perf_counter()
         if not self.saved:
-            self.append("users", export.user_rows(self._world, partition.alpha, *self._data))
+            self.append("users", rows.user_rows(self._world, partition.alpha, *self._data))
 
     def round(self, record: RoundRecord) -> None:
-        self.append("rounds", export.round_row(record, *self._data))
-        self.details(record)
-
-    def details(self, record: RoundRecord) -> None:
-        """Add a round to all tables but rounds.csv."""
-        self._append_records("clients", export.client_rows(record))
-        self._append_records("probes", export.probe_rows(record))
-        self.append("tasks", export.task_rows(self._orders))
-        self._orders.clear()
-        if self._settings.selection:
-            self.append("selection", export.selection_rows(record))
-        if record.scores.class_accuracy is not None:
-            if file_name("partition") not in self._tables:
-                self.append("partition", export.partition_rows(self._partition))
-            self.append("classes", export.class_rows(record))
-        self._network.flush()
-        for name, rows in self._world.tables(self._written_until_s, record.end_s).items():
-            if self._settings.positions or name != "positions":
-                self.append(name, rows)
-        self._written_until_s = record.end_s
-        started, self._started = self._started, time.perf_counter()
-        self._host_s.append(round(self._started - started, 4))
+        self.append("rounds", rows.round_row(record, *self._data))
+        self._details(record)
 
     def append(self, table: str, columns: Columns) -> None:
         if (name := file_name(table)) not in self._tables:
@@ -103,10 +82,6 @@ class Recording:
             self.note(files=sorted({*self.manifest["files"], name}))
             self._tables[name] = GrowingTable(self._folder / name)
         self._tables[name].append(columns)
-
-    def rewrite(self, table: str, columns: Columns) -> None:
-        """Replace all of a table, which may then have other columns."""
-        self._tables[file_name(table)].replace(columns)
 
     def note(self, **facts: Any) -> None:
         """Put these into the manifest."""
@@ -138,6 +113,26 @@ class Recording:
             with suppress(OSError):
                 self.note(status="failed" if isinstance(error, Exception) else "interrupted")
 
+    def _details(self, record: RoundRecord) -> None:
+        """Add a round to all tables but rounds.csv."""
+        self._append_records("clients", rows.client_rows(record))
+        self._append_records("probes", rows.probe_rows(record))
+        self.append("tasks", rows.task_rows(self._orders))
+        self._orders.clear()
+        if self._settings.selection:
+            self.append("selection", rows.selection_rows(record))
+        if record.scores.class_accuracy is not None:
+            if file_name("partition") not in self._tables:
+                self.append("partition", rows.partition_rows(self._partition))
+            self.append("classes", rows.class_rows(record))
+        self._network.flush()
+        for name, columns in self._world.tables(self._written_until_s, record.end_s).items():
+            if self._settings.positions or name != "positions":
+                self.append(name, columns)
+        self._written_until_s = record.end_s
+        started, self._started = self._started, time.perf_counter()
+        self._host_s.append(round(self._started - started, 4))
+
     def _sync(self) -> dict[str, int]:
         for table in self._tables.values():
             table.sync()
@@ -151,43 +146,7 @@ class Recording:
             self._tables[file_name(table)].hold_place(columns)
 
     def _bins(self, bins: Bins) -> None:
-        self.append("traffic", export.traffic_rows(bins))
+        self.append("traffic", rows.traffic_rows(bins))
 
     def _packets(self, packets: Packets, kind: str) -> None:
-        self.append("packets", export.packet_rows(packets, kind))
-
-
-class _Noted(Network):
-    """A network that notes what each client is asked."""
-
-    orders: list[export.Order]
-
-    def dispatch(
-        self, task: Task, users: Sequence[int], samples: Sequence[int], **own: Any
-    ) -> None:
-        super().dispatch(task, users, samples, **own)
-        epochs, down, up = (
-            [getattr(task, name)] * len(users) if own.get(name) is None else own[name]
-            for name in ("epochs", "download_bits", "upload_bits")
-        )
-        self.orders += [
-            export.Order(task.round, user, task.kind, self.now_s, task.deadline_s, *sizes)
-            for user, *sizes in zip(users, epochs, samples, down, up, strict=True)
-        ]
-
-    def restore(self, state: dict[str, Any]) -> None:
-        """Clients at work are replayed. They must come to where they were, in any version."""
-        try:
-            super().restore(state)
-            is_there = math.isclose(self.now_s, state["now_s"], rel_tol=1e-9)
-        except InputError:
-            raise
-        except ValueError:  # A user was asked again while still at work.
-            is_there = False
-        if not is_there:
-            raise InputError(
-                "the clients that were at work in this run cannot be brought back as they were, so "
-                "it is left as it is. Continue it with the versions in its manifest.json, or start "
-                "it again with --force"
-            )
-        self.orders.clear()
+        self.append("packets", rows.packet_rows(packets, kind))

@@ -1,0 +1,1 @@
+"""Writing a run into its folder as it is played."""
