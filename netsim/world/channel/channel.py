@@ -1,31 +1,25 @@
 """The SNR of each user at each moment: link budget, surroundings, beams, fading and rain."""
 
 import copy
-import logging
 import math
 from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 
-from netsim.errors import InputError
 from netsim.radio import budget, geometry
 from netsim.world.cells import Cells
+from netsim.world.channel.handover import list_handovers
 from netsim.world.channel.path import Path
 from netsim.world.channel.scene import Scene, everyone_at
-from netsim.world.channel.survey import Survey
+from netsim.world.channel.survey import Survey, check_coverage, check_size
 from netsim.world.channel.weather import Weather
 from netsim.world.motion.platforms import Platforms
 from netsim.world.motion.users import Motion
 from netsim.world.population import Population
 from netsim.world.settings import WorldSettings
-from netsim.world.steps import STEP_S, STEPS, STEPS_PER_S, Index, Steps, Still, starts_s, step_of
+from netsim.world.steps import STEP_S, STEPS, Index, Steps, Still, starts_s, step_of
 
-_log = logging.getLogger(__name__)
-
-#: Pairs of a user and a cell whose link budgets can be held, for ever or step by step.
-MAX_STILL_LINKS = 50_000_000
-MAX_CHANGING_LINKS = 250_000
 #: The SNR that a channel of unknown peak is first taken to reach, if ten times its mean is less.
 _LIKELY_PEAK = 1000.0
 
@@ -64,7 +58,7 @@ class Channel:
             and not (self._weather and rain_decides)
         )
         """Whether only fading and rain change. If not, slow quantities hold for `step_s`."""
-        _check_size(len(users) * cells.count, self.still)
+        check_size(len(users) * cells.count, self.still)
 
         survey = Survey(
             settings, users.tx_power_dbm, motion, cells, scenes, self._paths, self._weather
@@ -91,7 +85,7 @@ class Channel:
         self._is_all_covered = False
         covered = self.serving(everyone, start_s) >= 0
         self._is_all_covered = self.still and bool(covered.all())
-        _check_coverage(covered, can_change=not self.still)
+        check_coverage(covered, can_change=not self.still)
 
     def changed(self, *, dry: np.ndarray | None, at_median: np.ndarray | None) -> Self:
         """This channel with no rain on some users, and the median user's mean SNR for some."""
@@ -175,17 +169,7 @@ class Channel:
 
     def handovers(self, users: np.ndarray, start_s: float, end_s: float) -> list[np.ndarray]:
         """The time, user, old cell and new cell of each from `start_s` to before `end_s`."""
-        found = [[np.empty(0), *np.empty((3, 0), int)]]
-        first, last = step_of(start_s), step_of(end_s)
-        for step in range(first, last + 1, STEPS) if not self.still else ():
-            steps = np.arange(step, min(step + STEPS, last + 1))[:, None]
-            names = ["switch_s", "before", "after"]
-            time_s, old, new = self._slow.at(names, users, steps / STEPS_PER_S)
-            is_now = step_of(time_s.clip(-1, end_s + 1)) == steps
-            at = np.nonzero(is_now & (start_s <= time_s) & (time_s < end_s))
-            found.append([time_s[at], users[at[1]], old[at], new[at]])
-        columns = [np.concatenate(column) for column in zip(*found, strict=True)]
-        return [column[np.lexsort(columns[1::-1])] for column in columns]
+        return list_handovers(self._slow, users, start_s, end_s)
 
     def handovers_between(self, user: int, start_s: float, end_s: float) -> int:
         """How many of those one user has."""
@@ -267,23 +251,3 @@ def _shaped(values: np.ndarray | float, shape: tuple[int, ...]) -> np.ndarray:
     if isinstance(values, np.ndarray) and values.shape == shape:
         return values
     return np.full(shape, values)
-
-
-def _check_size(links: int, still: bool) -> None:
-    if links > (most := MAX_STILL_LINKS if still else MAX_CHANGING_LINKS):
-        raise InputError(
-            f"users.count, platforms.count and access.beams make {links:,} links, and the limit is "
-            f"{most:,}{'' if still else ' when they move or their mean gain changes'}"
-        )
-
-
-def _check_coverage(covered: np.ndarray, *, can_change: bool) -> None:
-    keys = (
-        "see the users' and platforms' places, platforms.min_elevation_deg and handover.min_snr_db"
-    )
-    if not (covered.any() or can_change):
-        raise InputError(f"no platform covers any user; {keys}")
-    if not covered.all():
-        _log.warning(
-            "%d of %d users start out of coverage; %s", (~covered).sum(), covered.size, keys
-        )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.world.channel.settings import HandoverSettings
-from netsim.world.steps import STEP_S, Tables
+from netsim.world.steps import STEP_S, STEPS, STEPS_PER_S, Steps, Still, Tables, step_of
 
 #: The time between two measurements for which the standard defines its filter.
 _FILTER_PERIOD_S = 0.2
@@ -41,6 +41,22 @@ def attach(
         state = _step(settings, state, time_s, measured_db, is_visible)
         states.append([getattr(state, name) for name in _NAMES])
     return dict(zip(_NAMES, map(np.array, zip(*states, strict=True)), strict=True)), state
+
+
+def list_handovers(
+    states: Steps | Still, users: np.ndarray, start_s: float, end_s: float
+) -> list[np.ndarray]:
+    """The time, user, old cell and new cell of each one in those states, by time and by user."""
+    found = [[np.empty(0), *np.empty((3, 0), int)]]
+    first, last = step_of(start_s), step_of(end_s)
+    for step in range(first, last + 1, STEPS) if isinstance(states, Steps) else ():
+        steps = np.arange(step, min(step + STEPS, last + 1))[:, None]
+        time_s, old, new = states.at(["switch_s", "before", "after"], users, steps / STEPS_PER_S)
+        is_now = step_of(time_s.clip(-1, end_s + 1)) == steps
+        at = np.nonzero(is_now & (start_s <= time_s) & (time_s < end_s))
+        found.append([time_s[at], users[at[1]], old[at], new[at]])
+    columns = [np.concatenate(column) for column in zip(*found, strict=True)]
+    return [column[np.lexsort(columns[1::-1])] for column in columns]
 
 
 def _detached(snr_db: np.ndarray) -> Attachment:

@@ -12,6 +12,8 @@ from netsim.world.steps import STEP_S, STEPS_PER_S
 
 #: A gain of nothing at all is taken as this one, which keeps every logarithm finite.
 NOTHING_DB = -400.0
+#: No path is as strong as this: free space loses more within a wavelength.
+_NEAREST_DB = -20.0
 #: A model that gives no mean is averaged over a second, from so many samples a step.
 _SAMPLES_PER_STEP = 4
 #: Fading counts as flat while it changes by less than this on average, as the built-in's does.
@@ -125,10 +127,10 @@ class Path:
         """Try the model for the mistakes that would give wrong numbers and no error."""
         part, (users, times_s) = self._part, self._probes
         gain_db = self._db("gain_db", users, times_s)
-        if np.median(gain_db) >= 0:
+        if np.median(gain_db) > _NEAREST_DB:
             raise part.fault(
                 f"gives gains of about {np.median(gain_db):+.3g} dB. gain_db() is the path's gain "
-                "in dB with its fading, such as -125: not a loss, an SNR or a linear factor"
+                "in dB with its fading, such as -125: not a loss, an SNR or the fading alone"
             )
         if not np.allclose(gain_db[::-3], self._db("gain_db", users[::-3], times_s[::-3])):
             raise part.fault(

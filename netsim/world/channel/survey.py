@@ -1,9 +1,11 @@
 """The link budget of every user in every cell, and who serves whom, step by step."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
 
+from netsim.errors import InputError
 from netsim.radio import budget
 from netsim.world.cells import Cells
 from netsim.world.channel.handover import Attachment, attach
@@ -14,6 +16,11 @@ from netsim.world.motion.users import Motion
 from netsim.world.settings import WorldSettings
 from netsim.world.steps import Tables
 
+_log = logging.getLogger(__name__)
+
+#: Pairs of a user and a cell whose link budgets can be held, for ever or step by step.
+MAX_STILL_LINKS = 50_000_000
+MAX_CHANGING_LINKS = 250_000
 #: What the Earth takes from a path that is below the horizon.
 _EARTH_DB = 200.0
 
@@ -70,3 +77,25 @@ class Survey:
         is_switched = served["switch_s"] <= times_s[:, None]
         own = np.where(is_switched, tables["snr_after"], tables["snr_before"])
         return tables | served | {"to_median": np.median(own, axis=1, keepdims=True) / own}, last
+
+
+def check_size(links: int, still: bool) -> None:
+    """Refuse more links than a survey can hold."""
+    if links > (most := MAX_STILL_LINKS if still else MAX_CHANGING_LINKS):
+        raise InputError(
+            f"users.count, platforms.count and access.beams make {links:,} links, and the limit is "
+            f"{most:,}{'' if still else ' when they move or their mean gain changes'}"
+        )
+
+
+def check_coverage(covered: np.ndarray, *, can_change: bool) -> None:
+    """Tell of users who start out of coverage, and refuse a world that will never serve one."""
+    keys = (
+        "see the users' and platforms' places, platforms.min_elevation_deg and handover.min_snr_db"
+    )
+    if not (covered.any() or can_change):
+        raise InputError(f"no platform covers any user; {keys}")
+    if not covered.all():
+        _log.warning(
+            "%d of %d users start out of coverage; %s", (~covered).sum(), covered.size, keys
+        )

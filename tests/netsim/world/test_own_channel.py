@@ -110,6 +110,7 @@ class Understated(Rician):
     ("model", "message"),
     [
         (Flat(125.0), r"gains of about \+125 dB"),
+        (Flat(-2.5), "or the fading alone"),
         (Flat(np.nan), "gave nan from gain_db"),
         (lambda users, time_s: -120.0, "one value for each pair"),
         (lambda users, time_s: users * 1j, "gave no numbers"),
