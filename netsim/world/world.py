@@ -14,6 +14,7 @@ from netsim.world import tables
 from netsim.world.availability import AlwaysOnline, WhileOnline, make_availability
 from netsim.world.cells import Cells
 from netsim.world.channel.channel import Channel
+from netsim.world.channel.survey import check_size
 from netsim.world.devices import Devices
 from netsim.world.link.link import Link, Scale
 from netsim.world.link.radio import LINKS
@@ -39,6 +40,8 @@ class World:
 
     def __init__(self, settings: WorldSettings) -> None:
         self.settings, seed = settings, settings.seed
+        cells = settings.platforms.count * settings.access.beams
+        check_size(settings.users.count * cells, still=not settings.moves)
         self._drawn, self.motion, self.platforms = _place(settings)
         users, self.moves = self._drawn, settings.moves
         self.cells = Cells(settings.access, settings.channel, self.platforms, self.motion.region)

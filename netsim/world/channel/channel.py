@@ -76,12 +76,14 @@ class Channel:
         self._dry: np.ndarray | None = None
         self._at_median: np.ndarray | None = None
 
-        self._start = everyone, start_s = everyone_at(len(users), np.zeros(1))
-        self.mean_snr_db = self._slow.at(["snr_db"], *self._start, self._heard(*self._start))[0]
+        start = everyone, start_s = everyone_at(len(users), np.zeros(1))
+        self.mean_snr_db = self._slow.at(["snr_db"], *start, self._heard(*start))[0]
         self.delay_s = self.delay_at(everyone, start_s)
         self.elevation_deg, self.slant_range_m, self.path_loss_db = (
-            self.of_path(name, *self._start) for name in ("elevation_deg", "distance_m", "loss_db")
+            self.of_path(name, *start) for name in ("elevation_deg", "distance_m", "loss_db")
         )
+        self.first_coherence_s = self.coherence_s(everyone, start_s)
+        self._first_snr, self._to_median = self._slow.at(["snr_after", "to_median"], *start)
         self._is_all_covered = False
         covered = self.serving(everyone, start_s) >= 0
         self._is_all_covered = self.still and bool(covered.all())
@@ -92,8 +94,9 @@ class Channel:
         other = copy.copy(self)
         other._dry, other._at_median = dry, at_median
         if at_median is not None:
-            shift_db = budget.decibels(self._slow.at(["to_median"], *self._start)[0])
-            other.mean_snr_db = self.mean_snr_db + at_median * shift_db
+            factor = np.where(at_median, self._to_median, 1)
+            other.mean_snr_db = self.mean_snr_db + budget.decibels(factor)
+            other._first_snr = self._first_snr * factor
         return other
 
     def snr(self, users: Index, times_s: np.ndarray) -> np.ndarray:
@@ -140,11 +143,10 @@ class Channel:
 
     def likely_peak_snr(self) -> np.ndarray:
         """What each user's SNR stays below: surely if the channel is still and states its peak."""
-        snr = self._dry_snr(None, *self._start)
         peaks = [peak for path in self._paths if (peak := path.peak_fading()) is not None]
         if self.still and len(peaks) == len(self._paths):
-            return snr * np.max(peaks, axis=0)
-        return np.maximum(10 * snr, _LIKELY_PEAK)
+            return self._first_snr * np.max(peaks, axis=0)
+        return np.maximum(10 * self._first_snr, _LIKELY_PEAK)
 
     def serving(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         """The serving cell, or -1 out of coverage."""

@@ -36,8 +36,7 @@ class RadioLink(Link):
     ) -> None:
         self._settings, self._channel, self._lossless = settings, channel, lossless
         self._follows, self.still = settings.follow_fading, channel.still
-        self._start = np.arange(channel.delay_s.size), np.zeros(channel.delay_s.size)
-        self._coherence_s = channel.coherence_s(*self._start)
+        self._coherence_s = channel.first_coherence_s
 
     @abstractmethod
     def _best_rate_bps(self, snr: np.ndarray) -> np.ndarray:
