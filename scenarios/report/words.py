@@ -73,7 +73,7 @@ METRICS = {
     "final_rmse": Metric("Final test RMSE"),
     "final_mae": Metric("Final test MAE"),
     "final_r2": Metric("Final test R²", most=1, least=-math.inf),
-    "budget_accuracy": Metric("Test accuracy at the time budget", **_SHARE),
+    "budget_accuracy": Metric("Accuracy at the time budget", **_SHARE),
     "budget_test_loss": Metric("Test loss at the time budget"),
     "worst_class_accuracy": Metric("Accuracy of the worst class", **_SHARE),
     "worst_tenth_accuracy": Metric("Accuracy of the worst tenth of users", **_SHARE),
@@ -124,6 +124,10 @@ def p_text(p: float) -> str:
     if math.isnan(p):
         return MISSING
     return "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def listed(names: list[str]) -> str:

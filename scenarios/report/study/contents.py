@@ -14,7 +14,7 @@ from scenarios.report.page import (
 )
 from scenarios.report.study import curves, rankings, sweeps, tables, verdict
 from scenarios.report.study.groups import Groups
-from scenarios.report.words import ORACLE, without_folders
+from scenarios.report.words import ORACLE, counted, without_folders
 from scenarios.results.comparing.summary import WAITS
 from scenarios.results.study import StoredStudy
 
@@ -61,7 +61,7 @@ def _overview(groups: Groups) -> Page:
     facts = {"Swept": ", ".join(groups.keys) or "nothing", "Seeds": f"{len(manifest['seeds']):,}"}
     if groups.tuned:
         facts["Tuned"] = (
-            f"{', '.join(groups.tuned)}, on {len(manifest['tuning_seeds'])} other seed(s)"
+            f"{', '.join(groups.tuned)}, on {counted(len(manifest['tuning_seeds']), 'other seed')}"
         )
     facts["Complete runs"] = f"{len(groups.complete):,} of {len(study.runs):,}"
     return Page(

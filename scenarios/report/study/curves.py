@@ -116,6 +116,7 @@ def _chart(groups: Groups, name: str, caption: str, column: str, align: _Alignme
     widths = [pd.Series(high - low).median() for _, _, _, low, high, _ in spreads]
     if pd.Series(widths).max() > _WIDEST_BAND * (top - bottom):
         caption += " The thin lines are the seeds, whose 95% intervals are too wide to draw."
+        grid.panels[0].plot([], color=style.GREY, linewidth=0.4, label="each seed")
         for axes, x, values, _, _, colour in spreads:
             axes.plot(x, values.T, color=colour, alpha=0.35, linewidth=0.4, zorder=1.5)
     elif pd.Series(widths).count():

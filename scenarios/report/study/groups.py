@@ -12,7 +12,7 @@ import pandas as pd
 from netsim.errors import InputError
 from scenarios.config.keys import did_you_mean
 from scenarios.report import style
-from scenarios.report.lettering import drawable, is_formula, printable
+from scenarios.report.lettering import drawable, is_formula, plain, printable
 from scenarios.report.page import stand_in_stamps
 from scenarios.report.words import METRICS, ORACLE, loss_label, policy_label, spell_value
 from scenarios.results.comparing.names import POLICY, VARIANT, combinations, rivals_first
@@ -105,6 +105,11 @@ class Groups:
         row = self.summary(group, "rounds")
         return ["" if pd.isna(row[key]) else spell_value(row[key]) for key in self.tuned]
 
+    @property
+    def accuracy(self) -> str:
+        """The metric for the accuracy that the runs ended with, at equal times if they had any."""
+        return "budget_accuracy" if self.has("budget_accuracy") else "final_accuracy"
+
     def heading(self, metric: str) -> str:
         return METRICS[metric].label.replace("the target", self.target)
 
@@ -121,19 +126,24 @@ class Groups:
             return policy_label(self.policies[0])
         ((key, value),) = where.items()
         if key == VARIANT:
-            return self.variants[value].get("label", str(value))
+            return (
+                plain(f)
+                if (f := self.formula(where))
+                else self.variants[value].get("label", str(value))
+            )
         return (
             policy_label(self._spelled(key, value)) if key == POLICY else self._spelled(key, value)
         )
 
-    def is_formula(self, where: Where) -> bool:
-        """Only a variant's own label may hold mathtext."""
+    def formula(self, where: Where) -> str | None:
+        """A variant's own label, if it parses as mathtext. No other name may hold any."""
         label = self.variants[where[VARIANT]].get("label") if VARIANT in where else None
-        return label is not None and is_formula(label)
+        return label if label and is_formula(label) else None
 
     def lettering(self, where: Where) -> str:
         """`label`, as a figure must be given it."""
-        return (drawable if self.is_formula(where) else printable)(self.label(where))
+        formula = self.formula(where)
+        return drawable(formula) if formula else printable(self.label(where))
 
     def describe(self, where: Where) -> list[str]:
         return [f"{key} = {self.label({key: value})}" for key, value in where.items()]

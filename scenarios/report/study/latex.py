@@ -6,9 +6,10 @@ import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
+from scenarios.report.lettering import FORMULA
 from scenarios.report.study import tables
 from scenarios.report.study.groups import DESIGNS, Groups, Where
-from scenarios.report.words import key_label, listed
+from scenarios.report.words import counted, key_label, listed
 from scenarios.results.comparing.objectives import SIGNS
 from scenarios.results.comparing.ranking import ranked_key
 from scenarios.results.statistics import ALPHA
@@ -16,7 +17,7 @@ from scenarios.results.study import StoredStudy
 
 _DEFAULTS = ("final_accuracy", "final_rmse", "time_to_target_s", "failure_rate", "energy_j")
 _MOST_DEFAULTS = 4
-_HEADING_LETTERS = 14
+_HEADING_LETTERS = 11
 
 _SIGNS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -32,7 +33,6 @@ _GREEK = re.compile(
 )
 #: The accents that LaTeX's default font encoding has.
 _ACCENTED = re.compile("[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]|[ßæÆøØœŒłŁ]")
-_FORMULA = re.compile(r"(?<!\\)\$(.+?)(?<!\\)\$")
 
 
 def to_latex(
@@ -63,9 +63,10 @@ def to_latex(
             cells += numbers
     lines = [
         r"\begin{table}",
-        r"\centering\small\setlength{\tabcolsep}{4pt}",
+        r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
         rf"\caption{{{_caption(groups, caption, ' '.join(cells))}}}",
         *([rf"\label{{{label}}}"] if label else []),
+        r"\smallskip",
         rf"\begin{{tabular}}{{{'l' * len(names)}{'r' * len(headings)}}}",
         *(r"\toprule", _row(header), *lines, r"\bottomrule"),
         *(r"\end{tabular}", r"\end{table}", ""),
@@ -116,9 +117,9 @@ def _cell(groups: Groups, group: Where, metric: str, is_best: bool) -> str:
 
 def _name(groups: Groups, where: Where) -> str:
     """A variant's mathtext is LaTeX's too."""
-    if not groups.is_formula(where):
+    if not (formula := groups.formula(where)):
         return escape(groups.label(where))
-    parts = _FORMULA.split(groups.label(where))
+    parts = FORMULA.split(formula)
     parts[::2] = [escape(text.replace(r"\$", "$")) for text in parts[::2]]
     parts[1::2] = ["$" + re.sub(r"(?<!\\)([%&#])", r"\\\1", math) + "$" for math in parts[1::2]]
     return "".join(parts)
@@ -142,7 +143,9 @@ def _caption(groups: Groups, lead: str | None, cells: str) -> str:
     seeds, baseline = len(manifest["seeds"]), manifest["baseline"]
     said = [f"Mean ± half its 95% interval, over {seeds} seeds." if seeds > 1 else "One seed."]
     if groups.tuned:
-        said.append(f"Settings were tuned on {len(manifest['tuning_seeds'])} other seed(s).")
+        said.append(
+            f"Settings were tuned on {counted(len(manifest['tuning_seeds']), 'other seed')}."
+        )
     said += ["Bold: the best mean."] * (r"\textbf" in cells)
     said += ["≥: a lower bound, with the runs that never reached the target."] * (r"\geq" in cells)
     if not groups.study.summary.same_data.all():

@@ -18,7 +18,7 @@ def final_accuracy(groups: Groups) -> Chart | None:
     grid = Grid(groups, as_rows=True)
     for axes, rival, group in grid:
         row, colour = grid.row(rival), groups.line(rival)["color"]
-        values = 100 * groups.runs(group).final_accuracy
+        values = 100 * groups.runs(group)[groups.accuracy]
         least, low, median, high, most = values.quantile([0, 0.25, 0.5, 0.75, 1])
         axes.barh(row, high - low, 0.6, low, facecolor=(colour, 0.25), edgecolor=colour)
         axes.hlines([row, row], [least, high], [low, most], colour, linewidth=0.6)
@@ -26,7 +26,7 @@ def final_accuracy(groups: Groups) -> Chart | None:
         axes.plot(values, np.full(len(values), row), "o", color=colour, markersize=2.2)
         axes.use_sticky_edges = False
     caption = "A dot a seed. The box spans the quartiles, with a line at the median."
-    return grid.chart("final_accuracy", caption, METRICS["final_accuracy"].label)
+    return grid.chart("final_accuracy", caption, groups.heading(groups.accuracy))
 
 
 def accuracy_difference(groups: Groups) -> Chart | None:
@@ -37,7 +37,7 @@ def accuracy_difference(groups: Groups) -> Chart | None:
     for axes in grid.panels:
         axes.axvline(0, color=style.BLACK, linewidth=0.6)
     for axes, rival, group in grid:
-        row = groups.summary(group, "final_accuracy")
+        row = groups.summary(group, groups.accuracy)
         paired = row | {
             "mean": row["difference"],
             "ci_low": row["difference_ci_low"],
@@ -46,11 +46,12 @@ def accuracy_difference(groups: Groups) -> Chart | None:
         mean_mark(axes, paired, grid.row(rival), groups.line(rival), upright=False)
         if group | baseline == group:
             _write_beside(axes, 0, grid.row(rival), "baseline")
+    name = "final accuracy" if groups.accuracy == "final_accuracy" else "accuracy at the budget"
     caption = (
-        f"Difference in final accuracy from {', '.join(groups.describe(baseline))} at the same "
+        f"Difference in {name} from {', '.join(groups.describe(baseline))} at the same "
         "seed: the mean and its 95% interval. One that crosses 0 does not show a difference."
     )
-    return grid.chart("accuracy_difference", caption, "Difference in final accuracy (points)")
+    return grid.chart("accuracy_difference", caption, f"Difference in {name} (points)")
 
 
 def time_to_accuracy(groups: Groups) -> Chart | None:

@@ -16,7 +16,7 @@ from scenarios.report.words import METRICS, key_label
 from scenarios.results.storage import safe_name
 
 _SHOWN = (
-    *("final_accuracy", "final_rmse", "final_val_loss", "time_to_target_s"),
+    *("final_rmse", "final_val_loss", "time_to_target_s"),
     *("dropout_rate", "latency_p50_s", "latency_p99_s"),
     *("mean_round_s", "bits_sent", "energy_j"),
     *("mean_js_divergence", "users_reached", "jain_fairness"),
@@ -60,7 +60,7 @@ def is_numeric(groups: Groups, key: str) -> bool:
 
 
 def _figure(groups: Groups, key: str, line_keys: list[str], rest: Where) -> Figure:
-    metrics = [metric for metric in _SHOWN if groups.has(metric)]
+    metrics = [metric for metric in (groups.accuracy, *_SHOWN) if groups.has(metric)]
     rivals, values = groups.combinations(line_keys), groups.sweep[key]
     is_number = is_numeric(groups, key)
     height = 1.6 if is_number else 0.6 + len(values) * max(0.15, 0.08 * len(rivals) + 0.06)

@@ -49,10 +49,14 @@ def mean(groups: Groups, row: Mapping[str, Any], metric: str) -> str:
     return _counted(groups, text, row["n"])
 
 
+def difference(row: Mapping[str, Any], metric: str) -> str:
+    scale, half_width = METRICS[metric].scale, row["difference_ci_high"] - row["difference"]
+    return plus_minus(scale * row["difference"], scale * half_width, "+")
+
+
 def _difference(groups: Groups, group: Where, metric: str) -> str:
-    row, scale = groups.summary(group, metric), METRICS[metric].scale
-    half_width = row["difference_ci_high"] - row["difference"]
-    text = plus_minus(scale * row["difference"], scale * half_width, "+")
+    row = groups.summary(group, metric)
+    text = difference(row, metric)
     baseline = groups.summary(group | groups.study.manifest["baseline"], metric)
     text += " *" * (row["p_holm"] < ALPHA) + " †" * bool(row["censored"] or baseline["censored"])
     return _counted(groups, text, row["pairs"])

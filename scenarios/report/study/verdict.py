@@ -5,7 +5,7 @@ import pandas as pd
 from scenarios.report.page import Section, Table
 from scenarios.report.study import tables
 from scenarios.report.study.groups import Groups
-from scenarios.report.words import METRICS, MISSING, listed, number, p_text
+from scenarios.report.words import MISSING, listed, p_text
 from scenarios.results.comparing.ranking import ranked_key
 
 _MOST_SENTENCES = 12
@@ -22,7 +22,7 @@ def ranking(groups: Groups) -> Section:
     for row in ranks.to_dict("records"):
         group = {name: row[name] for name in [*others, *filter(None, [key])]}
         names = [groups.label({name: value}) for name, value in group.items()]
-        behind = number(METRICS[metric].scale * row["difference"], "+")
+        behind = tables.difference(row, metric)
         numbers = [tables.mean(groups, row, metric), behind, p_text(row["p_holm"])]
         place = str(row["rank"]) if row["n"] else MISSING
         rows.append([*names, *groups.settings(group), place, *numbers])
@@ -65,7 +65,7 @@ def _verdict(groups: Groups, rivals: pd.DataFrame, key: str) -> str:
         return f"{lead}, but one seed cannot show whether that is significant."
     beaten, level = (names[rest.index[mask]].tolist() for mask in (rest.beaten, ~rest.beaten))
     if not beaten:
-        return f"{lead}, but its lead is not significant over any other."
+        return f"{lead}, but not significantly ahead of {listed(level)}."
     if not level:
         return f"{lead}, and significantly ahead of every other."
     return f"{lead}: significantly ahead of {listed(beaten)}, but not of {listed(level)}."

@@ -73,7 +73,10 @@ def rank(runs: pd.DataFrame, sweep: Mapping[str, list[Any]], metric: str) -> pd.
             row = dict(zip(sweep, group, strict=True))
             row["rank"] = 1 + sum(merits[rival] < merits[group] for rival in order)
             row |= samples[group].describe()
-            row |= {name: test.get(name, math.nan) for name in ("difference", "p_holm")}
+            row |= {
+                name: test.get(name, math.nan)
+                for name in ("difference", "difference_ci_low", "difference_ci_high", "p_holm")
+            }
             row["beaten"] = bool(row["p_holm"] < ALPHA and SIGNS[metric] * row["difference"] < 0)
             rows.append(row)
     return pd.DataFrame(rows)

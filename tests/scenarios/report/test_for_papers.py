@@ -84,5 +84,6 @@ def test_the_table_compiles_and_names_stay_text(study, tmp_path):
 def test_a_notebook_shows_the_ranking(study):
     html = study._repr_html_()
     assert "few is first, and significantly ahead of every other." in html
-    assert "&lt;b&gt;#1" in html
+    assert "&lt;b&gt;#1&lt;/b&gt; $x$" in html
+    assert "50% at \N{GREEK SMALL LETTER RHO}_1" in html
     assert "<b>" not in html

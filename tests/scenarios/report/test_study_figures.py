@@ -114,11 +114,10 @@ def test_bands_that_would_flood_the_axes_give_way_to_the_seeds(study, drawn):
 
 def test_the_page_opens_with_the_ranking(study, drawn):
     section = drawn[0].sections[0]
-    best = min(["random", OWN], key=lambda policy: group(study, policy, 3).energy_j.mean())
+    best, other = sorted(["random", OWN], key=lambda name: group(study, name, 3).energy_j.mean())
     assert section.title == "Ranking by energy (J)"
     assert section.findings == [
-        f"With round.deadline_s = 3: {best} is first, but its lead is not significant over any "
-        "other.",
+        f"With round.deadline_s = 3: {best} is first, but not significantly ahead of {other}.",
         "With round.deadline_s = 1.5: Too few groups have a value to rank them.",
     ]
     assert section.tables[0].rows[0][:3] == ["3", best, "1"]
