@@ -14,6 +14,7 @@ _log = logging.getLogger(__name__)
 #: It warns when at least this share would be late, and suggests a deadline that this share meets.
 _NEARLY_ALL, _ENOUGH = 0.9, 0.8
 _MOST_USERS = 2000
+_DEAD_BPS = 100.0
 _REMEDIES = {
     "download": "a smaller model, or training.send, shortens it",
     "compute": "fewer training.epochs, fewer samples a user or a lighter model shorten it",
@@ -42,11 +43,21 @@ def warn_if_late(view: View, settings: RoundSettings, concurrency: int) -> None:
     worst = max(typical_s, key=typical_s.__getitem__)
     load = view.background_bps[users] / np.maximum(view.uplink_bps[users], 1.0)
     likely_s = _uploaded_s(ready_s, alone_s / (1 - np.minimum(load, 0.9)), seats)
+    suggested_s = _rounded_up(float(np.quantile(likely_s, _ENOUGH, method="higher")))
+    dead = np.mean(view.uplink_bps[users] < _DEAD_BPS)
+    advice = (
+        f"The {worst} is to blame: it takes the median user {typical_s[worst]:.3g} s, and "
+        f"{_REMEDIES[worst]}. About {_ENOUGH:.0%} would meet round.deadline_s = {suggested_s:g}"
+    )
+    if dead >= 1 - _ENOUGH:
+        advice = (
+            f"The upload is to blame, and a longer deadline will hardly help: {dead:.0%} of the "
+            f"links carry under {_DEAD_BPS:g} bit/s, as when nearly every packet is lost. See "
+            "the link budget, link.qam_order and link.model"
+        )
     _log.warning(
-        "%.0f%% of the users are expected to miss the deadline of %g s. The %s is to blame: it "
-        "takes the median user %.3g s, and %s. About %.0f%% would meet round.deadline_s = %g",
-        *(100 * late, view.deadline_s, worst, typical_s[worst], _REMEDIES[worst], 100 * _ENOUGH),
-        _rounded_up(float(np.quantile(likely_s, _ENOUGH, method="higher"))),
+        "%.0f%% of the users are expected to miss the deadline of %g s. %s",
+        *(100 * late, view.deadline_s, advice),
     )
 
 

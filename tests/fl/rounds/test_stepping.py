@@ -141,3 +141,9 @@ def test_expected_uploads_allow_for_the_cohort_but_fedcs_does_not_count_it_twice
     assert record.view.upload_s == pytest.approx([4 / np.log2(4093)] * 8, rel=0.05)
     assert [outcome for _, outcome in outcomes(record)] == ["delivered"] * 8
     assert length_s(record) == pytest.approx(record.view.latency_s[0], rel=0.05)
+
+
+def test_no_deadline_is_suggested_for_links_that_lose_every_packet(caplog):
+    engine([100] * 3, network=CLEAN | {"channel.extra_loss_db": 28.0}).observe()
+    assert "100% of the links carry under 100 bit/s" in caplog.text
+    assert "round.deadline_s =" not in caplog.text
