@@ -47,9 +47,9 @@ class Objective:
             values = self._own(outputs, targets)
             if not isinstance(values, Tensor):
                 raise TypeError(f"it returns a {type(values).__name__}, not a tensor")
-            return (
-                values.reshape(len(targets), -1).mean(dim=1) if values.numel() > 1 else values.sum()
-            )
+            if values.numel() == 1:
+                return values.reshape(())
+            return values.reshape(len(targets), -1).mean(dim=1)
 
     def to(self, device: torch.device) -> None:
         if self.is_own and isinstance(self._own, nn.Module):

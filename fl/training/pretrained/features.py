@@ -18,6 +18,7 @@ from fl.data.catalog import Shape
 from fl.data.sources import data_folder
 from fl.data.splits import Progress
 from fl.training.pool import start_pool
+from netsim import files
 from netsim.errors import InputError, RunError
 
 REPOSITORY = "timm/resnet18.a1_in1k"
@@ -43,8 +44,8 @@ def features_of(
         raise InputError("training.backbone needs images of 8-bit pixels (uint8), not of floats")
     folder = data_folder() / "features" / f"resnet18-{SHA256[:12]}-{pixels}"
     blocks = [np.split(images, range(BLOCK, len(images), BLOCK)) for images in splits]
-    files = [[folder / f"{_digest(block)}.npy" for block in split] for split in blocks]
-    wanted = {f: b for pair in zip(files, blocks, strict=True) for f, b in zip(*pair, strict=True)}
+    names = [[folder / f"{_digest(block)}.npy" for block in split] for split in blocks]
+    wanted = {f: b for pair in zip(names, blocks, strict=True) for f, b in zip(*pair, strict=True)}
     if _missing(wanted):
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -62,7 +63,7 @@ def features_of(
             raise RunError(
                 f"The features cannot be kept in {folder}: {error}. HAPSFL_DATA names another."
             ) from error
-    return [np.concatenate([np.load(file) for file in split]) for split in files]
+    return [np.concatenate([np.load(file) for file in split]) for split in names]
 
 
 def _extract(
@@ -83,7 +84,7 @@ def _extract(
                 np.save(opened, features)
                 opened.flush()
                 os.fsync(opened.fileno())
-            draft.replace(file)
+            files.replace(draft, file)
             done += len(features)
             progress(task, done, total)
     finally:
