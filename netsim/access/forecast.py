@@ -5,6 +5,7 @@ import numpy as np
 from netsim.access.uplink import Uplink
 from netsim.radio import nr
 from netsim.radio.budget import decibels
+from netsim.records import Task
 from netsim.world.world import World
 
 _STEPS = 32
@@ -22,6 +23,10 @@ class Forecast:
         self._cells, self._covered = np.maximum(serving, 0), serving >= 0
         self._snr = world.channel.slow_snr(users, now_s)
         self._background_inr = uplink.background_inr(time_s)
+
+    def chance(self, cohort: int) -> float:
+        """That another user is in a random cohort which holds this one."""
+        return min(max(cohort - 1, 0) / max(int(self._covered.sum()) - 1, 1), 1)
 
     def factor(self, sending: np.ndarray | float = 1.0) -> np.ndarray:
         """Each user's rate as a sender, over its rate in a clean band of `link.bandwidth_hz`.
@@ -42,15 +47,18 @@ class Forecast:
         return hz / uplink.own_hz * self._efficiency(sinr) / self._efficiency(self._snr)
 
     def cohort_bps(
-        self, chance: float, ready_s: np.ndarray, bits: float, clean_bps: np.ndarray
+        self, cohort: int, ready_s: np.ndarray, task: Task, clean_bps: np.ndarray
     ) -> np.ndarray:
         """Each user's mean rate over an upload that begins at `ready_s`.
 
-        Every other user is asked with the same `chance`. That mean cohort is played as a fluid.
+        The mean random cohort is played as a fluid, at most until the deadline.
         """
+        chance, bits = self.chance(cohort), float(task.upload_bits)
         clean_bps = np.maximum(clean_bps, _LEAST_BPS)
         rate_bps = clean_bps * self.factor(chance)
         last_s = np.quantile(ready_s, 0.95) + np.median(bits / rate_bps)
+        if ready_s.min() < task.deadline_s:
+            last_s = min(last_s, task.deadline_s)
         edges_s, step_s = np.linspace(ready_s.min(), last_s, _STEPS + 1, retstep=True)
         left, spent_s = np.full(ready_s.size, bits), np.zeros(ready_s.size)
         for end_s in edges_s[1:]:

@@ -5,6 +5,7 @@ from collections.abc import Generator
 import numpy as np
 import simpy
 
+from netsim.access.broadcast import Broadcast
 from netsim.clock.stage import Stage
 from netsim.records import Task
 
@@ -15,7 +16,8 @@ def download(stage: Stage, user: int, task: Task) -> Generator[simpy.Event, None
     """The process of getting the task's model. It tells whether all of it came."""
     env, world = stage.env, stage.world
     if stage.broadcast:
-        return (yield from stage.broadcast.receive(user, task))
+        broadcast = Broadcast(env, world) if stage.alone else stage.broadcast
+        return (yield from broadcast.receive(user, task))
     if world.channel.still:
         rate_bps = world.downlink_bps(np.array([user]), env.now)[0]
         yield env.timeout(float(task.download_bits / rate_bps + world.channel.delay_s[user]))

@@ -31,7 +31,8 @@ class Network:
     `on_rows` of the table "band", by the time that `observe` or `flush` returns.
 
     To replay tasks, give `start_s` and the batteries' `charge_j`. A network that is not `metered`
-    draws no background packets, and so cannot `observe`. `alone`, no upload feels another.
+    draws no background packets, and so cannot `observe`. `alone`, each task goes as if it were the
+    only one.
     """
 
     def __init__(

@@ -56,11 +56,10 @@ def with_competition(
     users = np.arange(seen.eligible.size)
     forecast = Forecast(stage.world, stage.uplink, users, seen.time_s)
     clean_bps = seen.uplink_bps
-    chance = min(max(cohort - 1, 0) / max(users.size - 1, 1), 1)
     if task is None or samples is None or not task.upload_bits:
-        return replace(seen, cohort_uplink_bps=clean_bps * forecast.factor(chance))
+        return replace(seen, cohort_uplink_bps=clean_bps * forecast.factor(forecast.chance(cohort)))
     download_s = task.download_bits / np.maximum(seen.downlink_bps, 1e-6)
     ready_s = download_s + task.epochs * np.asarray(samples) * seen.sample_s
     free = 1 - np.minimum(seen.background_bps / np.maximum(clean_bps, 1), _FULLEST)
-    rate_bps = forecast.cohort_bps(chance, ready_s, float(task.upload_bits), clean_bps * free)
+    rate_bps = forecast.cohort_bps(cohort, ready_s, task, clean_bps * free)
     return replace(seen, cohort_uplink_bps=rate_bps / free)

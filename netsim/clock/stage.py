@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 class Stage:
-    """The clock, the air and the batteries. `alone`, each sender has the uplink to itself."""
+    """The clock, the air and the batteries. `alone`, each client has the air to itself."""
 
     def __init__(
         self,
@@ -37,7 +37,7 @@ class Stage:
         on_packets: Callable[[Packets], None] | None = None,
     ) -> None:
         self.env = env = simpy.Environment(now_s)
-        self.world, self.uplink, self.on_packets, self._alone = world, uplink, on_packets, alone
+        self.world, self.uplink, self.on_packets, self.alone = world, uplink, on_packets, alone
         self.charge_j = charge_j
         """The energy that each user has left. Clients draw on it."""
         self.at_work: dict[int, Client] = {}
@@ -69,7 +69,7 @@ class Stage:
         """The way for one upload, whose deadline is at `due_s`."""
         if self._scheduler:
             return ScheduledLane(self._scheduler, user, due_s)
-        band = Band(self.env, self.world) if self._alone else self.band
+        band = Band(self.env, self.world) if self.alone else self.band
         return BandLane(self.env, self.world, band, user, measured=self.tells_beam)
 
     def inr(self) -> np.ndarray:
@@ -83,10 +83,10 @@ class Stage:
         The HAPS knows whom it has asked, and says so with the model.
         """
         if not self._scheduler:
-            senders = 1 if self._alone else len(self.at_work)
+            senders = 1 if self.alone else len(self.at_work)
             return min(1.0, self.world.settings.link.seats / senders)
         if not self._crowding:
             forecast = Forecast(self.world, self.uplink, np.array(list(self.at_work)), self.env.now)
-            factors = forecast.factor(0.0 if self._alone else 1.0)
+            factors = forecast.factor(0.0 if self.alone else 1.0)
             self._crowding = dict(zip(self.at_work, factors.tolist(), strict=True))
         return self._crowding[user]

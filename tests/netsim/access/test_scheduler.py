@@ -134,13 +134,14 @@ def test_bits_are_conserved_and_no_band_is_given_twice(seed, deadline_s, allocat
     assert (band["used_hz"] <= 3e6 / values.get("access.reuse", 1) * (1 + 1e-9)).all()
 
 
-def test_alone_each_upload_goes_as_if_it_were_the_only_one():
-    in_world = world(BEAMS, {"access.allocator": "equal", "link.model": "capacity"})
+def test_alone_each_task_goes_as_if_it_were_the_only_one():
+    values = {"access.allocator": "equal", "link.model": "capacity", "downlink.model": "broadcast"}
+    in_world, work = world(BEAMS, values), task(download_bits=300_000)
     replay = Network(in_world, start_s=7.0, metered=False, alone=True)
-    replay.dispatch(task(), range(6), [50] * 6)
+    replay.dispatch(work, range(6), [50] * 6)
     for attempt in replay.wait():
         only = Network(in_world, start_s=7.0, metered=False)
-        only.dispatch(task(), [attempt.user], [50])
+        only.dispatch(work, [attempt.user], [50])
         assert only.wait()[0].end_s == pytest.approx(attempt.end_s, abs=1e-9)
 
 
