@@ -52,7 +52,7 @@ class Stage:
         broadcasts = world.settings.downlink.model == "broadcast"
         self.broadcast = Broadcast(env, world) if broadcasts else None
 
-        self.tells_platform = world.settings.platforms.count > 1 or not world.channel.still
+        self.tells_platform = world.settings.platforms.count > 1 or world.moves
         self.tells_beam = self.tells_platform or world.cells.count > 1 or uplink.is_scheduled
         """Whether records hold the beam, the SINR and the bandwidth."""
 
