@@ -8,6 +8,7 @@ All platforms tick together, each dividing only its own cells, because what one 
 interference.
 """
 
+import logging
 import math
 from collections.abc import Generator
 
@@ -21,7 +22,25 @@ from netsim.access.usage import Usage
 from netsim.radio.budget import decibels
 from netsim.world.world import World
 
+_log = logging.getLogger(__name__)
+
 _SLOTS_PER_TABLE = 256
+#: With fewer intervals to a deadline, waiting for them adds more than a few percent to latency.
+_FEWEST_INTERVALS = 25
+
+
+def warn_of_long_interval(world: World, deadline_s: float) -> bool:
+    """Whether it did."""
+    interval_s = world.settings.access.interval_s
+    if is_long := deadline_s < _FEWEST_INTERVALS * interval_s:
+        _log.warning(
+            "access.interval_s = %g is long beside the deadline of %.3g s: each upload waits for "
+            "the next allocation. Unless that is meant, lower it to about %.1g",
+            interval_s,
+            deadline_s,
+            deadline_s / (4 * _FEWEST_INTERVALS),
+        )
+    return is_long
 
 
 class Scheduler:

@@ -48,13 +48,14 @@ class Usage:
         means = sums / np.diff(edges_s)[:, None, None]
         row, cell = np.nonzero(means[:, 0])
         senders, used_hz, inr = means[row, :, cell].T
+        is_full = np.isclose(used_hz, self._band_hz, rtol=1e-9)  # But for rounding.
         return {
             "start_s": edges_s[row],
             "end_s": edges_s[row + 1],
             "platform": self._cells.platform[cell],
             "beam": self._cells.beam[cell],
             "senders": senders,
-            "used_hz": np.minimum(used_hz, self._band_hz),  # Rounding may have added a trace.
+            "used_hz": np.where(is_full, self._band_hz, used_hz),
             "band_hz": np.full(row.size, self._band_hz),
             "noise_rise_db": decibels(1 + inr),
         }

@@ -11,6 +11,7 @@ import numpy as np
 import simpy
 
 from netsim.access.allocation import Allocation
+from netsim.access.scheduler import warn_of_long_interval
 from netsim.access.uplink import Uplink
 from netsim.access.usage import Usage
 from netsim.clock import observation
@@ -52,6 +53,7 @@ class Network:
         self._uplink = Uplink(world)
         self._allocation = Allocation(world, self._uplink)
         self._sent: list[Packets] = []
+        self._has_warned = False
         self._meter = self._new_meter(0.0) if metered else None
         start_s = world.settings.traffic.window_s if start_s is None else start_s
         self._usage = self._new_usage(start_s)
@@ -100,9 +102,11 @@ class Network:
             raise ValueError("a network that is not metered has measured nothing")
         self.flush()
         seen = observation.observe(self._stage, self._meter, self.eligible())
-        if self._uplink.is_scheduled:
-            return observation.with_competition(seen, self._stage, cohort, task, samples)
-        return seen
+        if not self._uplink.is_scheduled:
+            return seen
+        if task and not self._has_warned:
+            self._has_warned = warn_of_long_interval(self._world, task.deadline_s)
+        return observation.with_competition(seen, self._stage, cohort, task, samples)
 
     def dispatch(
         self,

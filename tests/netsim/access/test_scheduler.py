@@ -103,6 +103,14 @@ def test_halving_the_interval_moves_the_mean_latency_by_under_a_percent():
     assert latency_s(usual_s / 2) == pytest.approx(latency_s(usual_s), rel=0.01)
 
 
+def test_an_interval_that_is_long_beside_the_deadline_gets_one_warning(caplog):
+    network = Network(world(BEAMS))
+    for deadline_s in (1.0, 0.2, 0.1):
+        network.observe(5, task(deadline_s=deadline_s), [1] * 24)
+    [message] = caplog.messages
+    assert "deadline of 0.2 s" in message and "about 0.002" in message
+
+
 @settings(max_examples=12)
 @given(
     st.integers(0, 50),
