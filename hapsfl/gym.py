@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from hapsfl import Choice, Feedback, InputError, Scenario, Simulation, View, load
+from hapsfl import Choice, Feedback, InputError, Outcome, Scenario, Simulation, View, load
 
 try:
     import gymnasium
@@ -126,8 +126,8 @@ class SelectionEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             raise gymnasium.error.ResetNeeded("no episode is under way; call reset()")
         view = simulation.observe()
         feedback = simulation.step(_cohort(view, _scores(action, view), simulation.scenario))
-        outcomes = [report.outcome for report in feedback.reports]
-        arrived, scores = outcomes.count("delivered"), simulation.scores
+        outcomes = [r.outcome for r in feedback.reports if r.outcome is not Outcome.RUN_ENDED]
+        arrived, scores = outcomes.count(Outcome.DELIVERED), simulation.scores
         info = {
             "round": view.round,
             "time_s": simulation.now_s,

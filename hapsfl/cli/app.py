@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import hapsfl
+from hapsfl.cli.flower import flower
 from hapsfl.cli.options import Folder, Name, Set, changed_values
 from hapsfl.cli.run import run
 from hapsfl.cli.study import study
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (run, study, trace):
+for command in (run, study, trace, flower):
     app.command()(command)
 
 

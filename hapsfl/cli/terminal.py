@@ -27,7 +27,7 @@ class _OnceEach(logging.Handler):
 
 
 @contextmanager
-def showing_progress() -> Iterator[Callable[[str, int, int | None], None]]:
+def showing_progress(continues: bool = True) -> Iterator[Callable[[str, int, int | None], None]]:
     """Show the log, and give a callback that draws one bar. Off a terminal it prints lines."""
     display = bars.Progress(
         bars.TextColumn("{task.description}", markup=False),
@@ -55,7 +55,8 @@ def showing_progress() -> Iterator[Callable[[str, int, int | None], None]]:
             left = f", about {task.time_remaining:.0f} s left" if task.time_remaining else ""
             stderr.print(f"{name} {done}/{total}{left}" if total else name)
 
-    handler, loggers = _OnceEach(), [logging.getLogger(n) for n in ("netsim", "fl", "scenarios")]
+    handler = _OnceEach()
+    loggers = [logging.getLogger(name) for name in ("netsim", "fl", "scenarios", "hapsfl")]
     for logger in loggers:
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)
@@ -63,7 +64,8 @@ def showing_progress() -> Iterator[Callable[[str, int, int | None], None]]:
         with display:
             yield advance
     except KeyboardInterrupt:
-        stderr.print("Stopped. The same command, without --force, continues from what is saved.")
+        again = "continues from what is saved" if continues else "starts again"
+        stderr.print(f"Stopped. The same command, without --force, {again}.")
         raise
     finally:
         for logger in loggers:

@@ -17,7 +17,7 @@ from fl.selection.policy import Choice, Feedback, View
 from fl.selection.selector import Selector, with_probe_losses
 from netsim.clock.network import Network
 from netsim.errors import InputError
-from netsim.records import Attempt, Task
+from netsim.records import Attempt, Outcome, Task
 from netsim.world.world import World
 from scenarios.config.idle_keys import warn_of_idle_keys, warn_of_keys_of_our_engine
 from scenarios.config.limits import check_size
@@ -42,6 +42,8 @@ class _Round:
     absent: dict[str, Any] = field(default_factory=dict)
     """None for each field of the view whose mechanism is off."""
     choice: Choice | None = None
+    has_begun: bool = False
+    selected: list[int] = field(default_factory=list)
     attempts: list[Attempt] = field(default_factory=list)
     probes: list[Attempt] = field(default_factory=list)
     probe_losses: dict[int, float] = field(default_factory=dict)
@@ -83,6 +85,7 @@ class Harness:
         self._recording: OutsideRecording | None = None
         self._val_loss = math.nan
         self._open = _Round()
+        self._updating: set[int] = set()
 
         warn_of_idle_keys([self.scenario])
         warn_of_keys_of_our_engine(self.scenario, engine)
@@ -132,9 +135,7 @@ class Harness:
         task = self._task(None, download_bits, upload_bits, epochs, "update")
         seen = self.network.observe(max(count, 1), task, self._assumed)
         view = self._selector.view(seen, task, count)
-        if not (
-            self._open.attempts or self._open.probes
-        ):  # Else the round has begun.
+        if not self._open.has_begun:
             self._open.view = view
             self._open.absent = {name: None for name, value in vars(seen).items() if value is None}
         return view
@@ -154,7 +155,13 @@ class Harness:
         self._open.choice = self._selector.select(view)
         return self._open.choice
 
-    def exchange(
+    def exchange(self, users: Sequence[int] | np.ndarray, **task: Any) -> list[Attempt]:
+        """`send`, and wait for each reply or the deadline. The attempts are in the users' order."""
+        self.send(users, **task)
+        ended = {attempt.user: attempt for attempt in self.wait()}
+        return [ended[user] for user in users]
+
+    def send(
         self,
         users: Sequence[int] | np.ndarray,
         *,
@@ -164,10 +171,10 @@ class Harness:
         epochs: ArrayLike = 1,
         deadline_s: float | None = None,
         kind: Literal["update", "probe", "evaluation"] = "update",
-    ) -> list[Attempt]:
-        """Send each user a message, let it compute, and wait for its reply or the deadline.
+    ) -> None:
+        """Have each user download a message, compute, and reply. No time passes until `wait`.
 
-        Each size is one number, or one for each of the users. The attempts are in their order.
+        Each size is one number, or one for each of the users.
         Updates go to clients.csv; other kinds, which compute forward passes only, to probes.csv.
         """
         if self.finished:
@@ -186,15 +193,21 @@ class Harness:
         self.network.dispatch(
             task, users, counts, epochs=passes, download_bits=down, upload_bits=up
         )
-        ended = {attempt.user: attempt for attempt in self.network.wait()}
-        (self._open.attempts if kind == "update" else self._open.probes).extend(
-            ended[u] for u in sorted(ended)
-        )
+        self._open.has_begun = True
         if kind == "update":
+            self._open.selected += sorted(users)
+            self._updating.update(users)
             self.samples[users] = np.where(counts, counts, self.samples[users])
             if self._recording and users and "upload_bits" not in self._recording.manifest:
                 self._recording.note(download_bits=max(down), upload_bits=max(up))
-        return [ended[user] for user in users]
+
+    def wait(self, *, endings: float = math.inf, until_s: float = math.inf) -> list[Attempt]:
+        """Run the clock until so many tasks have ended, or all, and at most to `until_s`."""
+        return self._note(self.network.wait(endings=endings, until_s=until_s))
+
+    def recall(self) -> list[Attempt]:
+        """Call off all who are still at work, as the run ends. That is no dropout."""
+        return self._note(self.network.recall(Outcome.RUN_ENDED))
 
     def end_round(
         self,
@@ -207,8 +220,10 @@ class Harness:
         rounds.csv, and any others get their own. `losses` are by user: before and after training.
         """
         metrics, view = dict(metrics or {}), self._open.view or self.observe(0, 0)
+        for attempts in (self._open.attempts, self._open.probes):
+            attempts.sort(key=lambda attempt: (attempt.round, attempt.start_s, attempt.user))
         contributions = [_contribution(attempt, losses or {}) for attempt in self._open.attempts]
-        selected = np.array([attempt.user for attempt in self._open.attempts], int)
+        selected = np.array(self._open.selected, int)
         val_loss = metrics.get("val_loss", math.nan)
         drop = 1 - val_loss / self._val_loss if self._val_loss > 0 else math.nan
         reports = tuple(contribution.report() for contribution in contributions)
@@ -237,7 +252,8 @@ class Harness:
     def finish(self, model: Mapping[str, np.ndarray] | None = None) -> None:
         """End the run, keep the `model` if one is given, and draw the report."""
         with self._resources:
-            if not self.finished and (self._open.attempts or self._open.probes):
+            self.recall()
+            if not self.finished and self._open.has_begun:
                 self.end_round()
             if self._recording and not self.finished:
                 if not self.round:
@@ -247,6 +263,14 @@ class Harness:
             if self.folder:
                 run_folder.tidy_and_report(self.folder, self.scenario, self._progress)
             self.finished = True
+
+    def _note(self, ended: list[Attempt]) -> list[Attempt]:
+        for attempt in ended:
+            is_update = attempt.user in self._updating
+            (self._open.attempts if is_update else self._open.probes).append(attempt)
+            self._updating.discard(attempt.user)
+            self._open.has_begun = True
+        return ended
 
     def _task(self, deadline_s: float | None, down: int, up: int, epochs: int, kind: Any) -> Task:
         deadline_s = self.scenario.round.deadline_s if deadline_s is None else deadline_s
@@ -269,9 +293,9 @@ class Harness:
 
 
 def _contribution(attempt: Attempt, losses: Mapping[int, tuple[float, float]]) -> Contribution:
-    """The mean loss before training stands for the root mean square, which no engine reports."""
+    """No engine reports the root mean square loss. The earlier of its losses stands for that."""
     if not (attempt.delivered and attempt.user in losses):
         return Contribution(attempt)
     before, after = losses[attempt.user]
     reduction = loss_reduction(before, after) if np.isfinite([before, after]).all() else math.nan
-    return Contribution(attempt, before, after, reduction, before)
+    return Contribution(attempt, before, after, reduction, after if math.isnan(before) else before)
