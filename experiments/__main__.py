@@ -3,7 +3,7 @@
 import sys
 from pathlib import Path
 
-from experiments import closed_forms, proxy, trained
+from experiments import closed_forms, mobility, proxy, trained
 from scenarios.report import style
 
 PARTS = {
@@ -11,6 +11,7 @@ PARTS = {
     "reliable": trained.reliable,
     "deadline": trained.deadline,
     "best_case": trained.best_case,
+    "mobility": mobility.publish,
     "proxy": proxy.publish,
     "closed_forms": closed_forms.publish,
 }
