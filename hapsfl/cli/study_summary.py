@@ -61,7 +61,10 @@ def summary(study: Study) -> str:
     if manifest["baseline"]:
         head += f" Differences are from {describe(manifest['baseline'])}, paired by seed."
     groups, blocks = Groups(study), [head]
-    for metric in dict.fromkeys(filter(None, (study.objective, *_SHOWN))):
+    metrics = dict.fromkeys(filter(None, (study.objective, *_SHOWN)))
+    if complete and not study.runs.dropout_surplus.any():
+        metrics.pop("failure_rate", None)  # It is the rate of dropouts.
+    for metric in metrics:
         rows = study.summary[study.summary.metric == metric]
         if rows.n.any():
             table = _table(rows, manifest["swept"] + groups.tuned, METRICS[metric].scale)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +22,7 @@ from scenarios.studies.checks import Checker
 from scenarios.studies.plan import Plan, PlannedRun, load_study
 from scenarios.studies.study import Study
 from scenarios.studies.tuning import tune
-from scenarios.studies.work.job import Bench, Job, by_world
+from scenarios.studies.work.job import Bench, Engine, Job, by_world
 from scenarios.studies.work.local import Machine
 from scenarios.studies.work.tally import Tally
 
@@ -41,12 +42,14 @@ def run_study(
     force: bool = False,
     progress: Progress | None = None,
     data: Data | None = None,
+    engine: Engine | None = None,
     **parts: Any,
 ) -> Study:
     """Run a study into the folder `out`, by default `outputs/<name>`.
 
     `study` is a preset, a file, or a dictionary with a file's keys, in which a part may be an
-    object. `data` and `parts`, such as `model=`, are those of `run`, and serve all runs.
+    object. `data` and `parts`, such as `model=`, are those of `run`, and serve all runs. An
+    `engine`, such as a `hapsfl.flower.App`, plays the rounds in place of ours.
 
     Finished runs in the folder are kept, and unfinished ones continued; `force` starts all afresh.
     The runs go to `workers` processes, by default one a core, or to the Dask `scheduler` at that
@@ -54,16 +57,20 @@ def run_study(
     """
     plan = _given(study if isinstance(study, Plan) else load_study(study), data, parts)
     folder = storage.default_folder(plan.name) if out is None else Path(out)
+    if engine and (scheduler or data):
+        raise InputError(f"a study that {engine.name} runs can take neither a scheduler nor data")
     if scheduler is not None and workers is not None:
         _log.warning("--workers sets no limit on a cluster, which does one run for each thread")
     workers = worker_count(workers, device)
 
     with storage.claimed(folder), default_progress(progress) as progress, ExitStack() as stack:
-        plan, bench = study_folder.fit(folder, plan, force), Bench(device, data)
+        plan, bench = study_folder.fit(folder, plan, force), Bench(device, data, engine)
         machine = stack.enter_context(closing(Machine(bench, workers)))
         cluster = stack.enter_context(closing(_connect(scheduler, bench))) if scheduler else None
         # This machine need not have the cluster's device.
-        checker = Checker(plan, folder, "cpu" if cluster else device, data, progress)
+        checker = Checker(
+            plan, folder, replace(bench, device="cpu") if cluster else bench, progress
+        )
         jobs = checker.jobs(plan.trials + plan.runs, force)
         manifest = study_folder.begin(folder, plan, checker.facts(), force)
 

@@ -81,7 +81,7 @@ def _failures(study: StoredStudy) -> Section:
 
 
 def _learning(groups: Groups) -> Section:
-    if not groups.has("final_val_loss"):
+    if not any(map(groups.has, curves.FINALS.values())):
         return Section("Learning", notes=["No model was trained."])
     charts = drawn(*(draw(groups) for draw in _LEARNING))
     if not groups.has("final_accuracy"):

@@ -17,6 +17,12 @@ _LABELS = {
     "train_loss": "Training loss ({})",
     "val_loss": "Validation loss ({})",
 }
+#: The metric that tells whether runs have a column.
+FINALS = {
+    "test_accuracy": "final_accuracy",
+    "train_loss": "final_train_loss",
+    "val_loss": "final_val_loss",
+}
 _MAX_POINTS, _MARKS = 600, 6
 #: Bands that take more than this share of the axes' height give way to a line a seed.
 _WIDEST_BAND = 0.3
@@ -90,7 +96,7 @@ def by_time(runs: list[pd.DataFrame], column: str) -> tuple[np.ndarray, np.ndarr
 
 
 def _chart(groups: Groups, name: str, caption: str, column: str, align: _Alignment) -> Chart | None:
-    if not groups.has("final_accuracy" if column == "test_accuracy" else "final_val_loss"):
+    if not groups.has(FINALS[column]):
         return None
     grid, scale = Grid(groups), 100 if column == "test_accuracy" else 1
     spreads = []

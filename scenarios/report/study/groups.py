@@ -56,7 +56,10 @@ class Groups:
     @cached_property
     def loss(self) -> str:
         """The name of the runs' loss, for an axis."""
-        losses = {loss_label(self.study.run(run).manifest.get("loss")) for run in self.complete.run}
+        runs = map(self.study.run, self.complete.run)
+        losses = {
+            loss_label(r.manifest.get("loss")) if r.driver == "policy" else r.driver for r in runs
+        }
         return " or ".join(sorted(losses))
 
     @property

@@ -80,5 +80,7 @@ class Likeness:
 
 def _share_of_data(run: StoredRun) -> int:
     """Equal for runs whose users hold the same samples."""
+    if run.driver != "policy":  # Another engine shares out its data unseen.
+        return run.scenario.users.count
     users = run.table("users", ["samples", "js_divergence"])
     return hash((run.manifest["inputs"].get("data"), users.to_numpy(float).tobytes()))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from logging.handlers import BufferingHandler
 from pathlib import Path
+from typing import Any, Protocol
 
 from fl.data.dataset import load_dataset
 from fl.data.given import Data
@@ -22,14 +23,31 @@ from scenarios.runs.runner import run
 from scenarios.runs.worlds import Worlds
 
 
+class Engine(Protocol):
+    """What plays the rounds in place of ours, such as a `hapsfl.flower.App`. It must pickle."""
+
+    name: str
+
+    def inputs(self) -> dict[str, str]:
+        """The hashes of all that decides a run, beside its scenario."""
+
+    def run(self, scenario: Scenario, out: Path, *, force: bool = False) -> object:
+        """Write a run's folder, as a `Harness` does."""
+
+
 @dataclass(frozen=True)
 class Bench:
     """What all jobs have in common. Each process gets a copy, and keeps it from job to job."""
 
     device: str = "cpu"
     data: Data | None = None
+    engine: Engine | None = None
     worlds: Worlds = field(default_factory=Worlds)
     """Runs of one seed and one network share its traffic, and so the warm-up."""
+
+    def hashes(self, scenario: Scenario) -> dict[str, str]:
+        """Of all a run's inputs but its data set."""
+        return input_hashes(scenario) | (self.engine.inputs() if self.engine else {})
 
 
 @dataclass(frozen=True)
@@ -86,10 +104,14 @@ def attempt(action: Callable[[], None]) -> Ending:
 
 
 def run_job(bench: Bench, job: Job) -> None:
-    _require_same_inputs(job, bench.data)
+    _require_same_inputs(bench, job)
     stored = read_manifest(job.folder) or {}
     is_mended = stored.get("status") == "failed" and changed_input(stored["inputs"], job.inputs)
-    run(job.scenario, job.folder, workers=job.workers, force=bool(is_mended), **vars(bench))
+    if bench.engine:
+        bench.engine.run(job.scenario, job.folder, force=bool(is_mended))
+        return
+    shared: dict[str, Any] = {"device": bench.device, "data": bench.data, "worlds": bench.worlds}
+    run(job.scenario, job.folder, workers=job.workers, force=bool(is_mended), **shared)
 
 
 def explain(error: BaseException) -> str:
@@ -101,13 +123,13 @@ def explain(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
-def _require_same_inputs(job: Job, data: Data | None) -> None:
+def _require_same_inputs(bench: Bench, job: Job) -> None:
     """A file may be edited while a study runs, and another machine may hold other data."""
-    found = input_hashes(job.scenario)
+    found = bench.hashes(job.scenario)
     for key, digest in found.items():
         if digest != job.inputs.get(key):
             raise InputError(f"{describe_input(key)} is not the one that the study began with")
-    if job.scenario.training.enabled and data is None:
+    if job.scenario.training.enabled and not (bench.data or bench.engine):
         dataset = load_dataset(job.scenario.data)
         if dataset.fingerprint != job.inputs["data"]:
             raise InputError(

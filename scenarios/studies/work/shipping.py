@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+import tomli_w
+
 from netsim.errors import InputError
 from netsim.parts import references
 from scenarios.config import keys
 from scenarios.config.schema import Scenario
 from scenarios.results import storage
+from scenarios.results.run import StoredRun
 from scenarios.results.seals import seal
 from scenarios.results.storage import SCENARIO
 from scenarios.runs.inputs import input_files
@@ -30,7 +33,6 @@ class Order:
     """The scenario's keys. Those of the user's parts carry their code."""
     files: dict[str, str]
     """By key, each file's name in the parcel of inputs."""
-    toml: str
     inputs: dict[str, str]
 
     @classmethod
@@ -38,7 +40,7 @@ class Order:
         values = job.scenario.values() | references(job.scenario)
         values |= {f"{keys.LABELS_FROM}.{k}": v for k, v in job.scenario.labels_from.items()}
         files = {key: _shipped_name(path) for key, path in input_files(job.scenario).items()}
-        return cls(values, files, job.scenario.to_toml(), job.inputs)
+        return cls(values, files, job.inputs)
 
     @property
     def name(self) -> str:
@@ -67,7 +69,8 @@ def perform(bench: Bench, order: Order, inputs: Path, folder: Path) -> Ending:
         moved = {key: str(inputs / name) for key, name in order.files.items()}
         here = keys.build(Scenario, order.values | moved | {"export.report": False})
         run_job(bench, Job(here, folder, order.inputs))
-        storage.write_atomically(folder / SCENARIO, order.toml.encode())
+        at_home = order.values | {"users.count": StoredRun(folder).scenario.users.count}
+        storage.write_atomically(folder / SCENARIO, tomli_w.dumps(keys.nest(at_home)).encode())
         manifest = storage.read_manifest(folder) or {}
         storage.write_manifest(folder, manifest | {"sha256": seal(folder, manifest["sha256"])})
         if order.values["export.report"]:

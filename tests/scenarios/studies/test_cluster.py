@@ -19,6 +19,7 @@ from tests.scenarios.studies.tiny import (
     has_ended,
     own_everything,
     processes_in_round_one,
+    run_here,
     wait_until,
 )
 
@@ -120,8 +121,9 @@ def test_objects_data_and_tuning_cross_with_no_pickled_path(cluster, tmp_path, m
     (trace := tmp_path / "packets.csv").write_text("time_s,size_bytes\n0,100\n60,100\n")
     keys, data = own_everything()
     keys["set"]["traffic.trace"] = trace
-    keys |= {"seeds": [1], "tuning_seeds": [0], "tune": {"training.epochs": [1, 2]}}
-    run_study(keys, tmp_path / "home", workers=1, data=data)
+    keys |= {"seeds": [1], "tuning_seeds": [0]}
+    keys["variants"]["own"]["tune"] = {"training.epochs": [1, 2]}
+    run_here(keys, tmp_path / "home", data=data)
     cluster.add_worker()
     monkeypatch.setattr(PurePath, "__reduce__", lambda path: 1 / 0)
     study = run_study(keys, tmp_path / "away", scheduler=cluster.address, data=data)

@@ -1,12 +1,14 @@
 """The user's own parts and data in a study, as objects and from a script."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
 import hapsfl
 from scenarios.studies.plan import load_study
 from tests.scenarios.small import python
-from tests.scenarios.studies.tiny import TINY, own_everything
+from tests.scenarios.studies.tiny import TINY, own_everything, run_here
 
 SCRIPT = """
 import sys, hapsfl
@@ -47,7 +49,7 @@ def test_objects_of_one_class_are_told_apart():
 @pytest.fixture(scope="module")
 def regression(tmp_path_factory):
     keys, data = own_everything()
-    return hapsfl.run_study(keys, tmp_path_factory.mktemp("own"), workers=1, data=data)
+    return run_here(keys, tmp_path_factory.mktemp("own"), data=data)
 
 
 def test_a_run_of_objects_is_the_run_that_they_give_alone(regression, tmp_path):
@@ -69,3 +71,31 @@ def test_regression_is_named_for_what_it_is(regression):
     assert np.isfinite(runs.time_to_target_s).all()
     assert "ccuracy" not in regression.to_latex() + regression._repr_html_()
     assert regression.plot("validation_loss").axes[0].get_ylabel() == "Validation loss (huber)"
+
+
+@dataclass
+class Counting:
+    """An engine of one round, whose accuracy is the share of users that answer."""
+
+    bits: int
+    name = "counting"
+
+    def inputs(self):
+        return {"app": str(self.bits)}
+
+    def run(self, scenario, out, force=False):
+        with hapsfl.Harness(scenario, out, engine=self.name, inputs=self.inputs()) as harness:
+            sizes = {"download_bits": self.bits, "upload_bits": self.bits, "samples": 1}
+            attempts = harness.exchange(range(8), **sizes)
+            harness.end_round({"test_accuracy": np.mean([each.delivered for each in attempts])})
+
+
+def test_another_engine_plays_the_rounds(tmp_path):
+    keys = TINY | {"sweep": {"round.deadline_s": [1e-4, 100]}}
+    study = run_here(keys, tmp_path, engine=Counting(1000))
+    assert (study.runs.final_accuracy.tolist(), study.notes) == ([0, 1], [])
+    assert study.plot("accuracy").axes[0].lines[1].get_ydata() == [100]
+    with pytest.raises(hapsfl.InputError, match="app has changed"):
+        run_here(keys, tmp_path, engine=Counting(2000))
+    with pytest.raises(hapsfl.InputError, match="made by counting"):
+        run_here(keys, tmp_path)
