@@ -18,6 +18,7 @@ class Data:
     """Samples to train and to test on, and optionally which client holds which.
 
     `train` and `test` are each a torch `Dataset` of (input, target), or a pair of arrays `(x, y)`.
+    A list of Datasets, as `train`, is one for each client.
     Without `test`, `test_share` of the samples are held out, as drawn by `split_seed`.
 
     `clients` is a list or dict of each client's row numbers in `train`, or one id for each row.
@@ -47,6 +48,11 @@ class Data:
         notes: list[str] = []
         with blaming("Data"):
             _check(reading)
+            if _is_datasets(train):
+                if clients is not None:
+                    raise ValueError("train is a Dataset for each client, so leave out clients")
+                ends = np.cumsum([len(own) for own in train])
+                clients = np.split(np.arange(ends[-1]), ends[:-1])
             pair, tensors = _read(train, "train", notes)
             held_out = None if test is None else _read(test, "test", notes)[0]
             owners = None if clients is None else _clients(clients, train, len(pair[0]), notes)
@@ -78,16 +84,26 @@ def _check(reading: Reading) -> None:
         raise ValueError(f"split_seed = {reading.split_seed!r}: expected a whole number from 0")
 
 
+def _is_datasets(source: Any) -> bool:
+    return isinstance(source, tuple | list) and bool(source) and all(map(_is_dataset, source))
+
+
+def _is_dataset(source: Any) -> bool:
+    return hasattr(source, "__len__") and any(k.__name__ == "Dataset" for k in type(source).__mro__)
+
+
 def _read(source: Any, split: str, notes: list[str]) -> tuple[Pair, bool]:
     """Also says whether the inputs were tensors."""
-    listed = source if isinstance(source, tuple | list) else ()
-    if listed and any(kind.__name__ == "Dataset" for kind in type(listed[0]).__mro__):
-        raise ValueError(
-            f"{split} is a list of Datasets; join them with ConcatDataset, and pass each "
-            "client's rows as clients"
-        )
-    if len(listed) != 2:
+    if _is_datasets(source):
+        from torch.utils.data import ConcatDataset
+
+        source = ConcatDataset(source)
+    if not (isinstance(source, tuple | list) and len(source) == 2):
         return read_samples(source, split, notes)
+    if hasattr(source[0], "select_dtypes"):
+        others = source[0].infer_objects().select_dtypes(exclude=["number", "bool", "category"])
+        if names := list(others.columns):
+            raise ValueError(f"the columns {names} of {split} are not numbers; encode or drop them")
     x, y = as_array(source[0], f"the inputs of {split}"), source[1]
     pair = np.array(x, ndmin=1), as_array(y, f"the targets of {split}").copy()
     return pair, hasattr(source[0], "detach")
@@ -121,4 +137,21 @@ def _rows(own: Any, train: Any, name: Any) -> np.ndarray:
         if own.dataset is not train:
             raise ValueError(f"client {name!r} is a Subset of something other than train")
         own = own.indices
+    elif _is_dataset(own):
+        raise ValueError(f"client {name!r} is a Dataset; pass the list of them as train")
+    elif hasattr(own, "get_indexer") and isinstance(train, tuple | list):
+        own = _places(own, train, name)
     return as_array(sorted(own) if isinstance(own, set) else own, f"the rows of client {name!r}")
+
+
+def _places(labels: Any, train: Any, name: Any) -> Any:
+    """A pandas Index holds labels, which are no row numbers once a frame is shuffled or cut."""
+    for index in (getattr(part, "index", None) for part in train[:2]):
+        if index is not None and hasattr(index, "get_indexer"):
+            if not (index.is_unique and labels.isin(index).all()):
+                raise ValueError(
+                    f"client {name!r} is a pandas Index whose labels do not each name one row of "
+                    "train; give row numbers, or a column of ids"
+                )
+            return index.get_indexer(labels)
+    return labels

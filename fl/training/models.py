@@ -10,7 +10,7 @@ from fl.data.catalog import Shape
 from fl.training.pool import ONE_AT_A_TIME
 from fl.training.pretrained.features import feature_shape
 from fl.training.records import Layout
-from fl.training.settings import IMAGE_MODELS, TrainingSettings
+from fl.training.settings import BUILT_IN_MODELS, IMAGE_MODELS, TrainingSettings
 from netsim.errors import InputError
 
 
@@ -61,6 +61,12 @@ def reference_operations(shape: Shape) -> int:
 
 
 def check_fit(model: str, shape: Shape) -> None:
+    if model in BUILT_IN_MODELS and shape.dtype == "int64":
+        raise InputError(
+            f'training.model = "{model}" cannot read tokens, and the data is {describe(shape)}. '
+            "Give a model with an nn.Embedding or, if the numbers are quantities, set the data's "
+            'inputs = "features"'
+        )
     if model in IMAGE_MODELS and not shape.image:
         raise InputError(
             f'training.model = "{model}" needs images, but the data is {describe(shape)}. '

@@ -1,5 +1,6 @@
 """Local training and evaluation for the round engine, spread over the workers."""
 
+import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,6 +18,8 @@ from fl.training.scores import evaluation, loss_of
 from fl.training.settings import TrainingSettings
 from netsim.errors import InputError
 from netsim.parts import PartError, can_travel, label, references
+
+_log = logging.getLogger(__name__)
 
 #: Samples scored in one call. It is fixed, so that the sums do not depend on the workers.
 CHUNK = 256
@@ -46,6 +49,7 @@ class Trainer:
         self._settings, self._classes = settings, dataset.shape.classes
         self.loss_name = label(loss_of(settings, dataset.shape))
         self._extra_bits: int | None = None
+        self._highest_loss, self._has_warned = 0.0, False
         inputs = [dataset.train_inputs, dataset.test_inputs]
         recipe = Recipe(settings, dataset.shape, dataset.mean, dataset.std, seed, device)
         if settings.backbone:
@@ -86,7 +90,9 @@ class Trainer:
     def train(self, jobs: Sequence[Job]) -> Iterator[Update]:
         """The update of each job, in order. Leave the jobs' weights alone until the last."""
         calls = ((job, *_take(self._train, job.rows)) for job in jobs)
+        losses = []
         for update in self._pool.map(Learner.train, calls):
+            losses.append((update.loss_before, update.loss_after))
             if self._extra_bits is not None and bits_of(update.extra) > self._extra_bits:
                 raise PartError(
                     f"training.local: {label(self._settings.local)} returned "
@@ -94,6 +100,8 @@ class Trainer:
                     "Give it an attribute extra_bits, the most that it ever returns"
                 )
             yield update
+        if losses and not self._has_warned:
+            self._warn_if_diverged(*np.transpose(losses))
 
     def evaluate(self, weights: np.ndarray, rows: np.ndarray) -> Evaluation:
         """On `rows` of the test split."""
@@ -117,6 +125,18 @@ class Trainer:
         """The `state_dict` of the torch model that has these weights."""
         [tensors] = self._pool.map(Learner.tensors, [(weights,)])
         return tensors
+
+    def _warn_if_diverged(self, before: np.ndarray, after: np.ndarray) -> None:
+        """Against the highest loss so far, since one near 0 may well grow tenfold by chance."""
+        self._highest_loss = np.abs(before[np.isfinite(before)]).max(initial=self._highest_loss)
+        diverged = ~(after <= 10 * self._highest_loss)
+        if diverged.mean() >= 0.25:
+            self._has_warned = True
+            _log.warning(
+                "Local training diverges: the loss of %d of %d clients grew over tenfold. Lower "
+                "training.learning_rate (%g), or bring inputs and targets to a scale of about 1.",
+                *(diverged.sum(), diverged.size, self._settings.learning_rate),
+            )
 
     def _score(
         self, weights: np.ndarray, split: Split, chunks: list[np.ndarray]

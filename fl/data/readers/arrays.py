@@ -79,7 +79,10 @@ def assemble(
             xs = [np.rint(x * 255).astype(np.uint8) for x in xs]
 
     if test is None:
-        held, clients = hold_out(strata(ys[0]), clients, reading.test_share, reading.split_seed)
+        try:
+            held, clients = hold_out(strata(ys[0]), clients, reading.test_share, reading.split_seed)
+        except ValueError as error:  # A note may hold the cause, as of quantities read as classes.
+            raise ValueError(". ".join([str(error), *notes])) from None
         xs, ys = [xs[0][~held], xs[0][held]], [ys[0][~held], ys[0][held]]
         notes.append(
             f"The data has no test set, so {held.sum()} of its {held.size} samples are held out "

@@ -15,6 +15,7 @@ from fl.training.autograd.build import build_model, made_up_inputs, made_up_targ
 from fl.training.autograd.device import isolated, memory_format, usable_device
 from fl.training.autograd.objective import Objective
 from fl.training.autograd.state import State
+from fl.training.local.batches import Batches
 from fl.training.local.client import Client
 from fl.training.local.plain import extra_arrays, packed, unpacked
 from fl.training.models import known_layout, reference_operations
@@ -97,18 +98,18 @@ class Autograd:
         self, job: Job, inputs: Tensor, targets: np.ndarray, batches: Sequence[np.ndarray]
     ) -> Trained:
         """Let the local part train. It is made afresh, so that no client leaves a trace in it."""
-        return self._descend(self._local(), job, inputs, targets, batches)
+        return self._descend(self._local(), job, inputs, targets, batches)[0]
 
     def rehearse(self, broadcast: Mapping[str, np.ndarray]) -> Rehearsal:
-        """Try the local part on one batch of made-up samples."""
-        rows = np.arange(min(self._settings.batch_size, 8))
+        """Try the local part on one batch of made-up samples, for up to two epochs."""
+        rows, epochs = np.arange(min(self._settings.batch_size, 8)), min(self._settings.epochs, 2)
         inputs = made_up_inputs(self.shape, len(rows)).to(self._device)
         targets = made_up_targets(self.shape, len(rows)).numpy()
-        job = Job(0, 0, rows, 1, self.initial_weights, broadcast=broadcast)
+        job = Job(0, 0, rows, epochs, self.initial_weights, broadcast=broadcast)
         local = self._local()
         bits = local.get("extra_bits")
         before = {name: digest(value) for name, value in attributes(local.target).items()}
-        trained = self._descend(local, job, inputs, targets, [rows])
+        trained, batches = self._descend(local, job, inputs, targets, [rows] * epochs)
         bits = bits_of(trained.extra) if bits is None else bits
         if not (isinstance(bits, int | np.integer) and bits >= 0):
             raise local.fault(f"has extra_bits = {bits!r}, which is not a whole number of bits")
@@ -119,6 +120,11 @@ class Autograd:
         ]
         if not trained.extra and np.array_equal(trained.weights, job.weights):
             doubts.append("left the model as it was in a trial; train() must change it in place")
+        if batches.read_again:
+            doubts.append(
+                "loops over batches a second time, which yields nothing: one loop covers all "
+                "epochs, and list(batches) keeps them for another"
+            )
         return Rehearsal(int(bits), [str(local.fault(doubt)) for doubt in doubts])
 
     def _descend(
@@ -128,7 +134,7 @@ class Autograd:
         inputs: Tensor,
         targets: np.ndarray,
         batches: Sequence[np.ndarray],
-    ) -> Trained:
+    ) -> tuple[Trained, Batches]:
         settings, key = self._settings, (job.user, job.round)
         client = Client(
             user=int(job.user),
@@ -145,17 +151,17 @@ class Autograd:
             rng=stream(self._seed, "local training", *key),
         )
         seed = int(stream(self._seed, "dropout", *key).integers(2**63))
-        drawn: list[np.ndarray] = []
         with self._running(job.weights, seed), torch.enable_grad():
             self._model.train()
             model = self._model if local.is_built_in else _copy(self._model)
-            pairs = _pairs(model, inputs, self._targets(targets), batches, drawn)
+            pairs = Batches(model, inputs, self._targets(targets), batches)
             with self._blame_model() if local.is_built_in else nullcontext():
                 returned = local.call("train", model, pairs, client)
             with local.blame("returned what cannot be sent"):
                 extra = extra_arrays(returned)
             with local.blame("left what cannot be kept"):
-                return Trained(self._state.read(model), len(drawn), packed(client.state), extra)
+                weights, state = self._state.read(model), packed(client.state)
+        return Trained(weights, pairs.drawn, state, extra), pairs
 
     def _local(self) -> Part:
         with isolated(self._device):
@@ -192,23 +198,3 @@ def _copy(model: nn.Module) -> nn.Module:
         if all(parameter.is_leaf for parameter in copied.parameters()):  # TorchScript's are not.
             return copied
     return model
-
-
-def _pairs(
-    model: nn.Module,
-    inputs: Tensor,
-    targets: Tensor,
-    batches: Sequence[np.ndarray],
-    drawn: list[np.ndarray],
-) -> Iterator[tuple[Tensor, Tensor]]:
-    """One sample has no batch statistics, so BatchNorm then uses its running ones."""
-    norms = [
-        layer for layer in model.modules() if isinstance(layer, nn.modules.batchnorm._BatchNorm)
-    ]
-    for batch in batches:
-        drawn.append(batch)
-        paused = [norm.eval() for norm in norms if norm.training and len(batch) == 1]
-        rows = torch.from_numpy(batch)
-        yield inputs[rows], targets[rows]
-        for norm in paused:
-            norm.train()

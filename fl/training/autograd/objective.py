@@ -44,6 +44,8 @@ class Objective:
     def values(self, outputs: Any, targets: Tensor) -> Tensor:
         """What the user's loss gives: the batch's mean, or a value for each sample."""
         with blame("training.loss", self._loss, "failed"):
+            if isinstance(self._own, nn.BCEWithLogitsLoss | nn.BCELoss):  # These refuse integers.
+                targets = targets.to(outputs.dtype).reshape_as(outputs)
             values = self._own(outputs, targets)
             if not isinstance(values, Tensor):
                 raise TypeError(f"it returns a {type(values).__name__}, not a tensor")

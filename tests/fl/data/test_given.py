@@ -135,7 +135,8 @@ def test_a_scenario_that_was_run_on_data_needs_it_again(read):
         ({"train": X}, r"a Dataset or a pair \(x, y\), not ndarray"),
         ({"train": "leaves.npz"}, "not str"),
         ({"train": DataLoader(TENSORS)}, "pass its .dataset"),
-        ({"train": [TENSORS, TENSORS]}, "join them with ConcatDataset"),
+        ({"train": [TENSORS, TENSORS], "clients": Y}, "leave out clients"),
+        ({"clients": [TENSORS]}, "pass the list of them as train"),
         ({"test": (X, np.eye(3)[Y])}, "training and test targets differ"),
         ({"train": []}, "train has no samples"),
         ({"train": [(1, 2, 3)] * 3}, "not a tuple of 3"),
@@ -143,7 +144,8 @@ def test_a_scenario_that_was_run_on_data_needs_it_again(read):
         ({"train": (X, Y[:5])}, "6 training inputs"),
         ({"train": (X, Y * 0)}, "label 2"),
         ({"train": (X, pd.Series(["a", "b", None] * 2))}, "missing values"),
-        ({"train": (pd.DataFrame({"a": Y, "b": list("uvwxyz")}), Y)}, "encode them"),
+        ({"train": (pd.DataFrame({"a": Y, "b": list("uvwxyz")}), Y)}, r"columns \[.b.\] of train"),
+        ({"train": (X.astype(str), Y)}, "encode them"),
         ({"test": (X[:1], Y[:1])}, "one test sample"),
         ({"clients": 3}, "expected each client's row numbers"),
         ({"clients": []}, "no clients"),
@@ -160,3 +162,28 @@ def test_a_scenario_that_was_run_on_data_needs_it_again(read):
 def test_mistakes(changes, complaint):
     with pytest.raises(InputError, match=rf"^Data: .*{complaint}"):
         Data(**{"train": PAIR, "test": PAIR} | changes)
+
+
+def test_a_dataset_for_each_client():
+    each = [Subset(TENSORS, [5, 1]), TensorDataset(*TENSORS[2:5])]
+    dataset = Data(each, each).dataset
+    assert [rows.tolist() for rows in dataset.clients] == [[0, 1], [2, 3, 4]]
+    np.testing.assert_array_equal(dataset.train_inputs, X[[5, 1, 2, 3, 4]])
+    np.testing.assert_array_equal(dataset.test_inputs, dataset.train_inputs)
+
+
+def test_clients_by_the_labels_of_a_shuffled_frame_get_their_own_rows():
+    frame = pd.DataFrame({"site": [0.0, 0, 1, 1, 1, 1], "y": Y}).iloc[[3, 0, 5, 4, 1, 2]]
+    pair = frame[["site"]], frame.y
+    dataset = Data(pair, pair, clients=frame.groupby("site").groups).dataset
+    assert [dataset.train_inputs[rows, 0].tolist() for rows in dataset.clients] == [
+        [0] * 2,
+        [1] * 4,
+    ]
+    with pytest.raises(InputError, match="labels do not each name one row"):
+        Data(pair, pair, clients=[pd.Index([0, 9])])
+
+
+def test_whole_prices_that_leave_no_test_set_are_called_quantities():
+    with pytest.raises(InputError, match=r'too few.*task = "regression"'):
+        Data((np.zeros((30, 2)), 100 + np.arange(30)))

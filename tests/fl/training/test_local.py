@@ -176,3 +176,15 @@ def test_a_run_of_the_example_learns_and_survives_an_interruption(tmp_path):
         run(tmp_path / "stopped", keys, progress=stop)
     run(tmp_path / "stopped", keys)
     assert contents(tmp_path / "stopped") == contents(tmp_path / "whole")
+
+
+@pytest.mark.parametrize("loops", [1, 2])
+def test_batches_have_a_length_and_a_second_loop_is_warned_of(loops, caplog):
+    def count(model, batches, client):
+        passes = range(min(loops, client.epochs))
+        return {"batches": [len(batches), sum(1 for _ in passes for _ in batches)]}
+
+    trainer = trainer_of(blobs(5), model="linear", local=count)
+    trainer.extra_bits({})
+    assert ("a second time" in caplog.text) == (loops == 2)
+    assert train(trainer, 40, epochs=3).extra["batches"].tolist() == [6, 6]

@@ -111,3 +111,29 @@ def test_refusals(loss, model, complaint):
 def test_cross_entropy_needs_classes(line):
     with pytest.raises(InputError, match="read as values"):
         trainer_of(line, model="linear", loss="cross_entropy")
+
+
+def test_binary_cross_entropy_of_one_logit_is_that_of_two_classes():
+    data = blobs(1, classes=2)
+    ours, theirs = (
+        train(trainer_of(data, model=nn.Sequential(layer), loss=loss), 40)
+        for layer in [nn.Linear(1, 1)]
+        for loss in (None, nn.BCEWithLogitsLoss())
+    )
+    assert theirs.weights == pytest.approx(ours.weights, abs=1e-6)
+    assert theirs.loss_after == pytest.approx(ours.loss_after)
+
+
+@pytest.mark.parametrize(("scale", "warnings"), [(1, 0), (100, 1), (1e12, 1)])
+def test_divergence_is_warned_of_once(scale, warnings, caplog):
+    data = data_of(scale * np.array([[0.0], [1.0], [2.0]]), [1.5, 2.5, 6.5])
+    trainer = trainer_of(data, model="linear", learning_rate=0.01)
+    for _ in range(2):
+        train(trainer, 3, epochs=4)
+    assert caplog.text.count("Local training diverges") == warnings
+
+
+@pytest.mark.parametrize("model", ["linear", "mlp", "cnn"])
+def test_built_in_models_refuse_tokens(model):
+    with pytest.raises(InputError, match=r'cannot read tokens.*inputs = "features"'):
+        trainer_of(data_of([[1, 2], [3, 4]], [0, 1], inputs="tokens"), model=model)
