@@ -116,7 +116,7 @@ def test_without_training_ones_own_data_still_sets_the_times(tmp_path):
     assert untrained.clients.latency_s.equals(trained.clients.latency_s)
 
     np.savez(tmp_path / "a.npz", x_train=images, y_train=labels, x_test=images[:1], y_test=[0])
-    with pytest.raises(scenarios.InputError, match="one test image"):
+    with pytest.raises(scenarios.InputError, match="one test sample"):
         run(tmp_path / "c", own)
 
 
