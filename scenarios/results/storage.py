@@ -58,7 +58,8 @@ def claimed(folder: Path) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)
     except filelock.Timeout:
-        raise InputError(f"{folder} is in use by another hapsfl process") from None
+        holders = "another hapsfl process, or by a Simulation that has not been closed"
+        raise InputError(f"{folder} is in use by {holders}") from None
     except OSError as error:
         raise InputError(f"cannot write to the folder {folder}: {error.strerror}") from None
     try:

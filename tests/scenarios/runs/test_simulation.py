@@ -8,6 +8,7 @@ import pytest
 
 import hapsfl
 from hapsfl import InputError, Simulation
+from tests.scenarios.runs.test_resume import stopping_before
 from tests.scenarios.small import NO_TRAINING, ROOT, contents, run, small
 
 
@@ -113,6 +114,43 @@ def test_an_edit_to_an_imported_module_is_noticed(tmp_path, monkeypatch):
     assert set(run(tmp_path / "out", NO_TRAINING, force=True, **own).clients.user) == {4, 8}
 
 
+class Dithered:
+    """A codec with a memory."""
+
+    calls = 0
+
+    def bits(self, size):
+        return 8 * size
+
+    def code(self, change, user):
+        self.calls += 1
+        return np.round(change, 3 + self.calls % 2)
+
+
+def test_a_run_with_all_parts_as_objects_continues_on_other_workers(tmp_path):
+    def example(file, name):
+        return runpy.run_path(f"{ROOT}/examples/{file}.py")[name]
+
+    parts = {
+        "policy": example("policy", "Patient")(),
+        "aggregator": example("aggregator", "Clipped")(decay=0.8),
+        "local": example("local_training", "AdamW")(),
+        "channel": example("channel", "Blockage")(),
+        "allocator": example("allocator", "ShortestFirst"),
+        "codec": Dithered(),
+        "model": "linear",
+    }
+    values = {"link.shared_bandwidth_hz": 1e6, "link.model": "capacity", "round.deadline_s": 4.0}
+    whole = run(tmp_path / "whole", values, **parts)
+    assert whole.rounds.received.all()
+    with pytest.raises(KeyboardInterrupt):
+        run(tmp_path / "cut", values, progress=stopping_before(2), **parts)
+    assert contents(run(tmp_path / "cut", values, workers=2, **parts).folder) == contents(
+        whole.folder
+    )
+    assert (parts["codec"].calls, parts["aggregator"].limit) == (0, None)
+
+
 def line(seed=0):
     x = np.random.default_rng(seed).normal(size=(100, 3))
     y = x @ [1.0, -2.0, 0.5]
@@ -153,7 +191,7 @@ def test_compute_time_follows_the_models_operations_unless_cycles_are_given():
 
 
 def test_the_example(tmp_path):
-    play = runpy.run_path(ROOT / "examples/stepping.py")["play"]
+    play = runpy.run_path(f"{ROOT}/examples/stepping.py")["play"]
     shares = play(small(NO_TRAINING), tmp_path)
     rounds = hapsfl.Run(tmp_path).rounds
     assert shares == (rounds.received / rounds.selected).tolist()
