@@ -133,7 +133,7 @@ class Harness:
         self._assumed[:] = np.nan_to_num(self.samples, nan=np.median(known) if known.size else 1)
         count = self.scenario.selection.cohort(self.samples.size) if count is None else count
         task = self._task(None, download_bits, upload_bits, epochs, "update")
-        seen = self.network.observe(max(count, 1), task, self._assumed)
+        seen = self.network.observe(max(count, 1), task, self._assumed.tolist())
         view = self._selector.view(seen, task, count)
         if not self._open.has_begun:
             self._open.view = view

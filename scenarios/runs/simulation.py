@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -25,11 +25,9 @@ from scenarios.results import storage
 from scenarios.runs import folder as run_folder
 from scenarios.runs.preparation import Prepared, prepare, with_parts
 from scenarios.runs.progress import Progress, silent
+from scenarios.runs.run import Run
 from scenarios.runs.worlds import Worlds
 from scenarios.runs.writing.recording import Recording
-
-if TYPE_CHECKING:
-    from scenarios.runs.run import Run
 
 _log = logging.getLogger(__name__)
 
@@ -111,10 +109,8 @@ class Simulation:
         self.close()
 
     @property
-    def run(self) -> "Run":
+    def run(self) -> Run:
         """What the folder holds so far."""
-        from scenarios.runs.run import Run
-
         if self.folder is None:
             raise InputError("this simulation keeps no tables; give it a folder as `out`")
         return Run(self.folder)
@@ -170,7 +166,9 @@ class Simulation:
         level = logging.WARNING if "hand" in self._drivers else logging.INFO
         _log.log(level, "%s already holds this run; --force runs it again", folder)
         run_folder.warn_if_outdated(folder, stored)
-        self.finished = True
+        last = self.run.rounds.iloc[-1]
+        self.finished, self.round, self.now_s = True, int(last["round"]) + 1, float(last.end_s)
+        self.scores = Scores(last.val_loss, last.test_loss, last.test_accuracy)
         self._leave(folder)
 
     def _start(

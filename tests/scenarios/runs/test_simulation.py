@@ -37,6 +37,8 @@ def test_stepping_with_the_scenarios_policy_gives_the_files_of_run(tmp_path, pol
     assert contents(tmp_path / "stepped") == contents(whole.folder)
     assert simulation.scores.test_accuracy == whole.rounds.test_accuracy.iloc[-1]
     assert simulation.now_s == whole.rounds.end_s.iloc[-1]
+    done = Simulation(small(values), whole.folder)
+    assert (done.finished, done.round, done.now_s) == (True, 4, simulation.now_s)
 
 
 def test_without_a_folder_nothing_is_written_and_nothing_differs(tmp_path, monkeypatch):
