@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pydantic.fields import FieldInfo
 
+from netsim.parts import Named
 from netsim.settings import choices
 from scenarios import Scenario, load
 from scenarios.config.keys import fields
@@ -44,7 +45,9 @@ def _row(name: str, field: FieldInfo, default: object, allowed: str = "") -> str
         for kind, sign in _SIGNS.items()
         if hasattr(limit, kind)
     ]
-    allowed = allowed or ", ".join([f"`{choice}`" for choice in choices(field.annotation)] + bounds)
+    names = [name for note in field.metadata if isinstance(note, Named) for name in note.built_in]
+    listed = [f"`{choice}`" for choice in (*choices(field.annotation), *names)]
+    allowed = allowed or ", ".join(listed + bounds + ["[your own](parts.md)"] * bool(names))
     shown = f"{default:g}" if isinstance(default, float) else json.dumps(default).strip('"')
     meaning = " ".join((field.description or "").split())
     return f"| `{name}` | {'' if default is None else shown} | {allowed} | {meaning} |"

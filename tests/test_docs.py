@@ -8,7 +8,7 @@ import pytest
 from netsim import Outcome
 from tests.scenarios.small import NO_TRAINING, ROOT, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def anchors(page):
@@ -36,5 +36,5 @@ def test_links_and_files_exist(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), anchor
-    for path in re.findall(r"`((?:netsim|fl|scenarios|tests|benchmarks)/[\w/.]+)`", text):
+    for path in re.findall(r"`((?:hapsfl|netsim|fl|scenarios|tests|benchmarks|examples)/[\w/.]+)`", text):
         assert (ROOT / path).exists(), path
