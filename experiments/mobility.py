@@ -17,6 +17,7 @@ def publish(studies: Path, target: Path) -> None:
         axes.set_xscale("symlog", linthresh=3, linscale=0.5)
         speeds = study.manifest["sweep"]["channel.speed_m_s"]
         axes.set_xticks(speeds, [f"{speed:g}" for speed in speeds])
+        axes.minorticks_off()
         axes.set(xlabel="Users' speed (m/s)", xlim=(-0.4, 1.2 * max(speeds)))
     style.legend(figure)
     figure.savefig(target / "mobility.png")
