@@ -57,7 +57,7 @@ def run_study(
     """
     plan = _given(study if isinstance(study, Plan) else load_study(study), data, parts)
     folder = storage.default_folder(plan.name) if out is None else Path(out)
-    if engine and (scheduler or data):
+    if engine and (scheduler is not None or data is not None):
         raise InputError(f"a study that {engine.name} runs can take neither a scheduler nor data")
     if scheduler is not None and workers is not None:
         _log.warning("--workers sets no limit on a cluster, which does one run for each thread")
@@ -66,7 +66,11 @@ def run_study(
     with storage.claimed(folder), default_progress(progress) as progress, ExitStack() as stack:
         plan, bench = study_folder.fit(folder, plan, force), Bench(device, data, engine)
         machine = stack.enter_context(closing(Machine(bench, workers)))
-        cluster = stack.enter_context(closing(_connect(scheduler, bench))) if scheduler else None
+        cluster = (
+            stack.enter_context(closing(_connect(scheduler, bench)))
+            if scheduler is not None
+            else None
+        )
         # This machine need not have the cluster's device.
         checker = Checker(
             plan, folder, replace(bench, device="cpu") if cluster else bench, progress
