@@ -8,6 +8,7 @@ import pytest
 from netsim import Outcome
 from tests.scenarios.small import NO_TRAINING, ROOT, run
 
+FOLDERS = "hapsfl|netsim|fl|scenarios|tests|benchmarks|examples"
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -36,5 +37,5 @@ def test_links_and_files_exist(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), anchor
-    for path in re.findall(r"`((?:hapsfl|netsim|fl|scenarios|tests|benchmarks|examples)/[\w/.]+)`", text):
+    for path in re.findall(rf"`((?:{FOLDERS})/[\w/.]+)`", text):
         assert (ROOT / path).exists(), path
