@@ -73,7 +73,8 @@ class Aggregator:
 
     def _checked(self, answer: Any) -> np.ndarray:
         if not isinstance(answer, Mapping):
-            raise self.part.fault(f"gave {answer!r:.60}; expected the next model, {{name: array}}")
+            kind = answer if answer is None else f"a {type(answer).__name__}"
+            raise self.part.fault(f"gave {kind}; expected the next model, {{name: array}}")
         with self.part.blame("gave a model that does not fit"):
             self._layout.flat(answer)
             tensors = {name: np.asarray(answer[name], float) for name in self._layout.shapes}

@@ -40,19 +40,19 @@ class Codec:
         self, settings: CompressionSettings, layout: Layout, setup: Setup, extra_bits: int = 0
     ) -> None:
         top_k = partial(TopK, settings.fraction, settings.error_feedback)
-        self._part = Part(
+        self.part = Part(
             "compression.method",
             settings.method,
             settings.options,
             methods=["code(change, user)", "bits(size)"],
             built_in={"none": Whole, "half": Half, "int8": EightBit, "top_k": top_k},
         )
-        self._part.start(setup)
-        self.state, self.restore = self._part.state, self._part.restore
+        self.part.start(setup)
+        self.state, self.restore = self.part.state, self.part.restore
         self._layout = layout
-        bits = self._part.call("bits", layout.trainable)
+        bits = self.part.call("bits", layout.trainable)
         if not (isinstance(bits, numbers.Real) and 1 <= float(bits) <= 1e12):
-            raise self._part.fault(f"gave {bits!r:.60} from bits(); expected 1 to 1e12")
+            raise self.part.fault(f"gave {bits!r:.60} from bits(); expected 1 to 1e12")
         self._coded_bits = math.ceil(float(bits))
         self.bits = self._coded_bits + 32 * (layout.size - layout.trainable) + extra_bits
         """The length of an update on the air."""
@@ -81,13 +81,13 @@ class Codec:
 
     def _coded(self, user: int, change: np.ndarray) -> tuple[Any, np.ndarray]:
         """Which parameters are sent, and the values that they decode to."""
-        answer = self._part.call("code", change, user)
-        with self._part.blame("gave neither the decoded change nor (indices, values)"):
+        answer = self.part.call("code", change, user)
+        with self.part.blame("gave neither the decoded change nor (indices, values)"):
             sent, values = answer if isinstance(answer, tuple) else (slice(None), answer)
             sent = sent if isinstance(sent, slice) else np.asarray(sent)
             values, expected = np.array(values, float), change[sent].shape
         if values.shape != expected or values.ndim != 1:
-            raise self._part.fault(f"gave values of the shape {values.shape}, not {expected}")
+            raise self.part.fault(f"gave values of the shape {values.shape}, not {expected}")
         return sent, values
 
 

@@ -14,15 +14,17 @@ from netsim.parts import Named, Options
 from netsim.parts.state import Stateful
 from netsim.settings import Settings
 
+_NAMES = Named(*AGGREGATORS, noun="built-in aggregator", fedavg="mean")
+
 
 class ServerSettings(Settings):
     """How updates are combined, and the step that the HAPS takes towards the result."""
 
-    aggregator: Annotated[str, Named(*AGGREGATORS, noun="built-in aggregator")] = "mean"
+    aggregator: Annotated[str, _NAMES] = "mean"
     """`mean`, `median`, `trimmed_mean`, `fednova`, `mifa`, `scaffold`, or `file.py:Class`."""
     options: Options = Field(default_factory=dict)
     """Keyword arguments for its class."""
-    merge: Annotated[str | None, Named(*AGGREGATORS, noun="built-in aggregator")] = None
+    merge: Annotated[str | None, _NAMES] = None
     """The aggregator of several platforms' models. Unset, `aggregator` if it can be, or `mean`."""
     merge_options: Options = Field(default_factory=dict)
     """Keyword arguments for its class."""

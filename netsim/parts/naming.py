@@ -44,10 +44,11 @@ class Named:
     """Marks a settings field as a part's: `Annotated[str, Named("mean", "median")]`.
 
     It takes those names in any letter case, `file.py:Class`, `module:Class` or an object.
+    `synonyms` are other names for built-ins.
     """
 
-    def __init__(self, *built_in: str, noun: str = "built-in") -> None:
-        self.built_in, self._noun = built_in, noun
+    def __init__(self, *built_in: str, noun: str = "built-in", **synonyms: str) -> None:
+        self.built_in, self._noun, self._synonyms = built_in, noun, synonyms
 
     @staticmethod
     def marks(field: FieldInfo) -> bool:
@@ -67,13 +68,14 @@ class Named:
         if text is None:
             return None
         name = text.strip().lower()
+        name = self._synonyms.get(name, name)
         if name in self.built_in:
             return name
         if is_reference(text):
             return Reference(text)
-        hint = "".join(f"did you mean {m!r}? " for m in get_close_matches(name, self.built_in, 1))
+        hint = "".join(f"; did you mean {m!r}?" for m in get_close_matches(name, self.built_in, 1))
         raise ValueError(
-            f"{text!r} is not a {self._noun}; {hint}There are {', '.join(self.built_in)}, "
+            f"{text!r} is not a {self._noun}{hint or '.'} There are {', '.join(self.built_in)}, "
             "and your own as file.py:Class or module:Class"
         )
 

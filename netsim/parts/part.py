@@ -3,6 +3,7 @@
 import copy
 import functools
 import inspect
+import logging
 import re
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -16,6 +17,10 @@ from netsim.parts.plugins import label
 from netsim.parts.shipping import load_object
 from netsim.parts.sources import is_own_file
 from netsim.parts.state import attributes, unsavable
+
+_log = logging.getLogger(__name__)
+
+_NO_RESTORE = "has no restore(state) to take back what its state() gives"
 
 
 class PartError(InputError):
@@ -34,7 +39,7 @@ def blame(key: str, reference: str, what: str) -> Iterator[None]:
         own = [f for f in stack if is_own_file(f.filename) and f.filename != "<string>"]
         place = f" ({own[-1].filename}, line {own[-1].lineno}: {own[-1].line})" if own else ""
         raise PartError(
-            f"{key}: {label(reference)} {what}: {type(error).__name__}: {error}{place}"
+            f"{key}: {label(reference)} {what}: {type(error).__name__}: {error!s:.1000}{place}"
         ) from error
 
 
@@ -69,8 +74,8 @@ class Part:
                 raise self.fault(f"has no {method if '(' in method else f'{name}()'} method")
             arguments = re.findall(r"\w+", method)[1:]
             if arguments and not _takes(self._method(name), *arguments):
-                raise self.fault(f"has a {name} method that cannot be called as {method}")
-        self._fixed = self._unsavable()
+                raise self.fault(f"has a method {name} that cannot be called as {method}")
+        self._fixed, self._has_warned = self._unsavable(), False
 
     def start(self, setup: Any) -> None:
         """Call its `start`, if it has one. What that leaves counts as part of a fresh one."""
@@ -108,6 +113,9 @@ class Part:
         """
         if self.has("state"):
             state = self.call("state")
+            if not (self._has_warned or self.has("restore") or self._is_attributes(state)):
+                self._has_warned = True
+                _log.warning("%s", self.fault(f"{_NO_RESTORE}, so a continued run would differ"))
         else:
             state = {
                 name: value
@@ -125,9 +133,18 @@ class Part:
     def restore(self, state: Any) -> None:
         if self.has("restore"):
             self.call("restore", state)
+        elif not isinstance(state, Mapping):
+            raise self.fault(_NO_RESTORE)
         else:
             for name, value in state.items():
                 object.__setattr__(self.target, name, value)
+
+    def _is_attributes(self, state: Any) -> bool:
+        """Whether setting its entries as attributes would put the part back as it is."""
+        return isinstance(state, Mapping) and all(
+            type(getattr(self.target, str(name), ...)) is type(value)
+            for name, value in state.items()
+        )
 
     def _unsavable(self) -> dict[str, str]:
         found = {} if self.has("state") else attributes(self.target)

@@ -120,6 +120,8 @@ class Autograd:
         ]
         if not trained.extra and np.array_equal(trained.weights, job.weights):
             doubts.append("left the model as it was in a trial; train() must change it in place")
+        if local.has("start"):
+            doubts.append("has start(), which is never called for local training")
         if batches.read_again:
             doubts.append(
                 "loops over batches a second time, which yields nothing: one loop covers all "

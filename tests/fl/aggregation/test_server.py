@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from fl.aggregation.server import ServerSettings
 from tests.fl.aggregation.servers import server, step_with
 
 
@@ -58,3 +59,7 @@ def test_an_empty_round_leaves_no_trace(optimiser):
     step_with(idle)
     assert idle.weights.tolist() == first == step(busy, 4)
     assert step(idle, 2) == step(busy, 2)
+
+
+def test_fedavg_is_a_name_of_the_mean():
+    assert ServerSettings(aggregator="FedAvg") == ServerSettings(aggregator="mean")

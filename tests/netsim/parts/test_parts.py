@@ -126,3 +126,18 @@ def test_state_leaves_out_what_cannot_be_saved_until_it_changes():
     first.target.folder = Path("elsewhere")
     with pytest.raises(PartError, match=r"shed\.tool: a checkpoint cannot hold folder, .*Path"):
         first.state()
+
+
+@pytest.mark.parametrize(
+    ("state", "warnings"), [({"total": 3}, 0), ({"sum": 3}, 1), ({"seen": []}, 1), ([3], 1)]
+)
+def test_a_state_that_nothing_takes_back_is_warned_of_once(state, warnings, caplog):
+    part = made(type("Forgetful", (Counter,), {"state": lambda self: state}))
+    assert part.state() == part.state() == state
+    assert caplog.text.count("Forgetful has no restore(state)") == warnings
+
+
+def test_a_fault_that_quotes_its_data_stays_short_and_keeps_the_line():
+    with pytest.raises(PartError, match=r"test_parts\.py, line") as caught:
+        made(lambda times: float("x" * times)).call("use", 100_000)
+    assert len(str(caught.value)) < 1500
