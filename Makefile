@@ -35,9 +35,9 @@ ONLY ?= commands network growth traces training
 bench: .venv/.bench
 	for name in $(ONLY); do $(BIN)/python benchmarks/$$name.py || exit; done
 
-## The figures and tables of docs/results.md. Studies that are done are not run again.
+## The figures and tables in docs/results/. Studies that are done are not run again.
 results: .venv/.base
-	for name in paper reliable best_case deadline proxy proxy_urban closed_forms; do \
+	for name in paper reliable best_case deadline proxy proxy_urban closed_forms mobility; do \
 		$(BIN)/hapsfl study $$name || exit; \
 	done
 	$(BIN)/python -m experiments outputs docs/results

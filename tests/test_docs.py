@@ -18,7 +18,7 @@ def anchors(page):
 
 
 def test_the_keys_are_up_to_date():
-    keys = runpy.run_path(ROOT / "docs/keys.py")
+    keys = runpy.run_path(str(ROOT / "docs/keys.py"))
     written = keys["PAGE"].read_text("utf-8").partition(keys["MARK"])[2]
     assert written == keys["tables"](), "run python docs/keys.py"
 
