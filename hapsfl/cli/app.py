@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 import hapsfl
+from hapsfl.cli.explain import explain
 from hapsfl.cli.flower import flower
 from hapsfl.cli.options import Folder, Name, Set, changed_values
 from hapsfl.cli.run import run
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (run, study, trace, flower):
+for command in (run, study, explain, trace, flower):
     app.command()(command)
 
 

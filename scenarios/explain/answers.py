@@ -76,12 +76,9 @@ def sample(run: StoredRun, most_tasks: int, deadline_s: float) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def stored(run: StoredRun) -> pd.DataFrame | None:
-    """What `explain` wrote of a finished run, if it did."""
-    if EXPLANATIONS not in run.manifest.get("sha256", {}) or not run.has("explanations"):
-        return None
-    table = run.table("explanations")
-    return table.astype({name: "boolean" for name in table if name.startswith("saved_by_")})
+def is_stored(run: StoredRun) -> bool:
+    """Whether `explain` has written the table of the finished run."""
+    return EXPLANATIONS in run.manifest.get("sha256", {}) and run.has("explanations")
 
 
 def replay_of(run: StoredRun, **parts: Any) -> Replay:
@@ -145,7 +142,8 @@ def _affordable(
     groups = replay.groups(rows)
     cohort = int(replay.tasks.groupby("start_s").size().max())
     size = cohort * (_COHORTS_A_SCENE if replay.overlaps else 1)
-    groups = [groups[i] for i in _evenly(len(groups), most_tasks // 2 // (shared * size))]
+    affordable = most_tasks // (shared * size)
+    groups = [groups[i] for i in _evenly(len(groups), (affordable + 1) // 2)]
     chosen = [row for group in groups for row in group]
     each = max(own, 1) * (size if replay.shares_air else 1)
     left = most_tasks - len(groups) * shared * size
@@ -164,7 +162,9 @@ def _require_replayed(run: StoredRun, table: pd.DataFrame, tried: int) -> None:
     why = past.why_not_as_stored(run)
     if failed == tried:
         raise InputError(f"the run cannot be replayed exactly: {why}")
-    _log.warning("%d of %d dropouts cannot be replayed exactly, so have no answers: %s", failed, tried, why)
+    _log.warning(
+        "%d of %d dropouts cannot be replayed exactly, so have no answers: %s", failed, tried, why
+    )
 
 
 def _store(run: StoredRun, table: pd.DataFrame) -> None:

@@ -34,8 +34,13 @@ class Change:
         return world
 
 
+def shares_air(scenario: Scenario) -> bool:
+    """Whether one client's timing depends on the others'."""
+    return bool(scenario.link.shared_bandwidth_hz) or scenario.downlink.model == "broadcast"
+
+
 NO_INTERFERENCE = Change("no_interference", "no interference", lambda s: s.access.interference)
-OWN_BAND = Change("own_band", "the band to itself", lambda s: s.link.shared_bandwidth_hz)
+OWN_BAND = Change("own_band", "the band to itself", shares_air)
 CHANGES = (
     Change("no_traffic", "no background traffic"),
     Change("no_loss", "no packet loss"),
@@ -48,7 +53,7 @@ CHANGES = (
 
 
 def changes_for(scenario: Scenario) -> list[Change]:
-    """Those that apply. `what_if` has one list of users, so a run that set it cannot add another."""
+    """Those that apply. `what_if` has one list of users, so a run that used it may have fewer."""
     what_if = scenario.what_if
     is_changed = any(getattr(what_if, change.name, False) for change in CHANGES)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
-from netsim.parts import is_object, label
+from netsim.parts import is_object, is_reference, label
 from netsim.records import Attempt, Outcome
 from netsim.world.world import World, WorldSettings
 from scenarios.config.compatibility import RESULTS_VERSION, results_version
@@ -39,6 +39,22 @@ def world_of(run: StoredRun, **parts: Any) -> World:
             )
     _require_same_files(run, scenario)
     return World(scenario)
+
+
+def geometry_of(run: StoredRun) -> World:
+    """A world with the run's places and beams, which runs none of the user's code."""
+    scenario = run.simulated
+    if "channel.model" in own_parts(run):
+        channel = scenario.channel.model_copy(update={"model": "rician", "options": {}})
+        scenario = scenario.model_copy(update={"channel": channel})
+    _require_same_files(run, scenario)
+    return World(scenario)
+
+
+def own_parts(run: StoredRun) -> list[str]:
+    """The keys of the user's own code that a replay runs."""
+    values = run.scenario.values()
+    return [key for key in PARTS.values() if is_reference(values.get(key, ""))]
 
 
 def tasks_of(run: StoredRun) -> pd.DataFrame:
@@ -78,8 +94,7 @@ def first_round_of_ours(run: StoredRun) -> float:
 
 def why_not_as_stored(run: StoredRun) -> str:
     """The likely reason that a replay with no change ended otherwise."""
-    values = run.scenario.values()
-    if own := [key for key in PARTS.values() if ":" in values.get(key, "")]:
+    if own := own_parts(run):
         return f"your {own[0]} has changed, or depends on more than the seed and its saved state"
     if results_version(run.manifest) < RESULTS_VERSION:
         return "an earlier hapsfl made the run, and a number that it used has been corrected since"

@@ -18,11 +18,13 @@ from netsim.clock.network import Network
 from netsim.records import Attempt, Outcome, Packets, Task
 from netsim.world.world import World
 from scenarios.explain import past
-from scenarios.explain.changes import OWN_BAND, Change
+from scenarios.explain.changes import OWN_BAND, Change, shares_air
 from scenarios.results.run import StoredRun
 
 #: By the task's row in `Replay.tasks`.
 Attempts = dict[int, Attempt]
+#: Rows are taken out of the table so many at a time.
+_BLOCK = 128
 
 
 class TooLongError(Exception):
@@ -56,9 +58,7 @@ class Replay:
         self._rules, self._cohort = scenario.round, scenario.selection.cohort
         self._margin = self._rules.upload_margin if is_ours and self._rules.partial_work else None
         self._first_round_of_ours = past.first_round_of_ours(run)
-        is_broadcast = scenario.downlink.model == "broadcast"
-        self.shares_air = is_broadcast or bool(scenario.link.shared_bandwidth_hz)
-        """Whether one client's timing depends on the others'."""
+        self.shares_air = shares_air(scenario)
         self.races = is_ours and self._rules.over_selection > 1
         """Whether the first arrivals call off the rest."""
         self.overlaps = is_ours and self._rules.mode == "async" and self.shares_air
@@ -68,7 +68,7 @@ class Replay:
 
     def row(self, index: int) -> Any:
         if index not in self._rows:
-            block = self.tasks.iloc[index - index % 1024 :][:1024]
+            block = self.tasks.iloc[index - index % _BLOCK :][:_BLOCK]
             self._rows |= {row.Index: row for row in block.itertuples()}
         return self._rows[index]
 
@@ -141,7 +141,9 @@ class Replay:
                 ended[row := at_work.pop(attempt.user)] = attempt
                 awaited.discard(row)
 
-        for (start_s, _), batch in groupby(map(self.row, scene.rows), lambda t: (t.start_s, t.round)):
+        for (start_s, _), batch in groupby(
+            map(self.row, scene.rows), lambda t: (t.start_s, t.round)
+        ):
             while awaited and network.now_s < start_s:
                 note(network.wait(until_s=start_s))
             if not awaited:

@@ -27,6 +27,14 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Playback:
+    """The map with a time slider. Its `data` goes into the page as JSON."""
+
+    data: dict[str, Any]
+    caption: str
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     charts: list[Chart] = field(default_factory=list)
@@ -34,6 +42,7 @@ class Section:
     notes: list[str] = field(default_factory=list)
     findings: list[str] = field(default_factory=list)
     """Sentences that stand out, before all else in the section."""
+    playback: Playback | None = None
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from netsim.errors import InputError
 from scenarios.config.keys import did_you_mean
 from scenarios.report import style
 from scenarios.report.run import contents as run_contents
+from scenarios.report.run.reading import stamps
 from scenarios.report.study import rankings, sweeps
 from scenarios.report.study.contents import CHARTS
 from scenarios.report.study.groups import Groups
@@ -28,7 +29,7 @@ def plot_run(run: StoredRun, name: str, ax: Where = None) -> Figure:
     with style.drawing_on(ax):
         if not (chart := run_contents.CHARTS[name](run)):
             raise InputError(f"this run has nothing to show as {name}; docs/reports.md says why")
-        style.stamp(chart.figure, run_contents.stamps(run))
+        style.stamp(chart.figure, stamps(run))
     return chart.figure
 
 

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from scenarios.report import style
-from scenarios.report.page import Page
+from scenarios.report.page import Chart, Page
 from scenarios.results import storage
 
-FIGURES, REPORT = "figures", "report.html"
+FIGURES, STORIES, REPORT = "figures", "stories", "report.html"
 
 #: By format, the metadata to leave out.
 _UNDATED = {
@@ -27,6 +27,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 
 
 def publish(page: Page, folder: Path, manifest: dict[str, Any]) -> Path:
@@ -34,6 +35,16 @@ def publish(page: Page, folder: Path, manifest: dict[str, Any]) -> Path:
     files = _figures(page)
     _replace_files(folder, manifest, files | {REPORT: _html(page, files, has_files=True)})
     return folder / REPORT
+
+
+def add_figure(chart: Chart, folder: Path) -> Path:
+    """Write one figure beside the report's, where it outlasts a new report. Gives its PNG."""
+    files = {f"{STORIES}/{chart.name}.{kind}": data for kind, data in _render(chart.figure).items()}
+    with storage.claimed(folder):
+        manifest = storage.read_manifest(folder)
+        assert manifest is not None
+        _replace_files(folder, manifest, files, STORIES)
+    return folder / next(iter(files))
 
 
 def preview(page: Page) -> bytes:
@@ -73,10 +84,13 @@ def _render(figure: Figure) -> dict[str, bytes]:
     return rendered
 
 
-def _replace_files(folder: Path, manifest: dict[str, Any], files: dict[str, bytes]) -> None:
+def _replace_files(
+    folder: Path, manifest: dict[str, Any], files: dict[str, bytes], within: str = FIGURES
+) -> None:
     ours = set(manifest["files"])
     stale = {name for name in ours if name.startswith(f"{FIGURES}/")} - set(files)
-    needed = [*files] if (folder / FIGURES).is_dir() else [*files, FIGURES]
+    stale = stale if within == FIGURES else set()
+    needed = [*files] if (folder / within).is_dir() else [*files, within]
     storage.refuse_to_overwrite(folder, needed, ours)
 
     # The manifest owns the old files and the new before any is touched, so a crash strands none.

@@ -5,9 +5,11 @@ import math
 from functools import cached_property
 from typing import Any
 
+from netsim.errors import InputError
 from netsim.parts import is_object, label
 from scenarios.results.metrics import CAUSES, LATENCY_PERCENTILES, run_metrics
 from scenarios.results.run import StoredRun
+from scenarios.runs.progress import Progress, default_progress
 
 #: The columns of rounds.csv that tell how good a model is, when it is no classifier.
 _SCORES = {"test_rmse": "RMSE", "test_mae": "MAE", "test_r2": "R2"}
@@ -27,11 +29,31 @@ class Run(StoredRun):
 
         return plot_run(self, name, *arguments, **options)
 
-    def explain(self, *arguments: Any, **options: Any) -> Any:
-        """Why each client dropped out, and what would have saved it."""
+    def explain(
+        self,
+        round: int | None = None,
+        user: int | None = None,
+        *,
+        channel: Any = None,
+        allocator: Any = None,
+        progress: Progress | None = None,
+    ) -> Any:
+        """A DataFrame of each dropout's needed time and of what would have saved it.
+
+        With a `round` and a `user`, the story of that task instead. `channel` and `allocator` are
+        for a run that was given those as objects.
+        """
+        parts = {"channel": channel, "allocator": allocator}
+        if round is not None and user is not None:
+            from scenarios.report.run.why.story import tell
+
+            return tell(self, round, user, **parts)
+        if round is not None or user is not None:
+            raise InputError("to explain one task, give both its round and its user")
         from scenarios.explain import explain
 
-        return explain(self, *arguments, **options)
+        with default_progress(progress) as shown:
+            return explain(self, progress=shown, **parts)
 
     def summary(self) -> str:
         """What `hapsfl run` prints: accuracy, dropouts by cause, latency and the folder."""

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import pandas as pd
+
 from scenarios.report.page import (
     Chart,
     Page,
@@ -10,12 +12,16 @@ from scenarios.report.page import (
     Table,
     data_used,
     drawn,
-    stand_in_stamps,
     stand_in_warnings,
 )
 from scenarios.report.run import costs, dropouts, learning, reading, traffic
-from scenarios.report.run.footprint import footprint
+from scenarios.report.run.band import band
+from scenarios.report.run.maps.beams import beams
+from scenarios.report.run.maps.footprint import footprint
+from scenarios.report.run.maps.replay import replay
+from scenarios.report.run.reading import stamps
 from scenarios.report.run.timeline import timeline
+from scenarios.report.run.why import section as why
 from scenarios.report.words import METRICS, ORACLE, number, policy_label, spell_value
 from scenarios.results.metrics import run_metrics
 from scenarios.results.run import StoredRun
@@ -33,11 +39,16 @@ _HEADLINES = (
 CHARTS: dict[str, Callable[[StoredRun], Chart | None]] = {
     "accuracy": learning.accuracy,
     "loss": learning.loss,
+    "metrics": learning.metrics,
     "timeline": timeline,
     "latency": lambda run: costs.latency(run, reading.ended_tasks(run)),
     "dropouts": lambda run: dropouts.dropouts(run, reading.ended_tasks(run)),
     "staleness": lambda run: costs.staleness(run, reading.ended_tasks(run)),
     "footprint": lambda run: footprint(run, reading.ended_tasks(run)),
+    "beams": beams,
+    "band": band,
+    "saved_by": lambda run: why.saved_by(why.find(run, reading.ended_tasks(run))),
+    "deadline": lambda run: why.deadline(why.find(run, reading.ended_tasks(run))),
     "weights": learning.weights,
     "line_of_sight": lambda run: dropouts.line_of_sight(run, reading.ended_tasks(run)),
     "rain": lambda run: dropouts.rain(run, reading.ended_tasks(run)),
@@ -48,18 +59,10 @@ CHARTS: dict[str, Callable[[StoredRun], Chart | None]] = {
 }
 
 
-def stamps(run: StoredRun) -> list[str]:
-    """What must stay with any figure of the run."""
-    lines = stand_in_stamps(run.manifest) + [ORACLE] * (run.scenario.selection.policy == "oracle")
-    if not run.finished:
-        lines.append(f"UNFINISHED: {len(run.rounds)} of {run.scenario.training.rounds} rounds")
-    return lines
-
-
 def run_page(run: StoredRun) -> Page:
     scenario = run.scenario
     metrics = _spelled(run_metrics(run, scenario.training.target_accuracy))
-    warnings = stand_in_warnings(run.manifest)
+    warnings, tasks = stand_in_warnings(run.manifest), reading.ended_tasks(run)
     if not run.finished:
         warnings.append(
             f"This run is not finished. The page shows its first {len(run.rounds)} rounds."
@@ -68,15 +71,34 @@ def run_page(run: StoredRun) -> Page:
         title=scenario.name,
         description=scenario.description,
         facts={
-            "Policy": policy_label(scenario.selection.policy),
+            **_chooser(run),
             "Users": f"{scenario.users.count:,}",
-            "Data": data_used(run.manifest),
+            **({"Data": data_used(run.manifest)} if _is_ours(run) else {}),
             **{METRICS[name].label: metrics[name] for name in _HEADLINES if name in metrics},
         },
         warnings=warnings + [f"The policy {ORACLE}."] * (ORACLE in stamps(run)),
         stamps=stamps(run),
-        sections=[_learning(run), _clients(run), _traffic(run), _numbers(run, metrics)],
+        sections=[
+            _learning(run),
+            _clients(run, tasks),
+            why.section(run, tasks),
+            Section("The air", drawn(beams(run), band(run))),
+            _replay(run),
+            _traffic(run),
+            _numbers(run, metrics),
+        ],
     )
+
+
+def _is_ours(run: StoredRun) -> bool:
+    return run.driver in ("policy", "hand")
+
+
+def _chooser(run: StoredRun) -> dict[str, str]:
+    if not _is_ours(run):
+        return {"Engine": run.driver}
+    by_hand = run.driver == "hand"
+    return {"Policy": "stepped by hand" if by_hand else policy_label(run.scenario.selection.policy)}
 
 
 def _spelled(metrics: dict[str, float]) -> dict[str, str]:
@@ -90,12 +112,18 @@ def _spelled(metrics: dict[str, float]) -> dict[str, str]:
 
 
 def _learning(run: StoredRun) -> Section:
-    notes = [] if run.scenario.training.enabled else ["No model was trained."]
-    return Section("Learning", drawn(learning.accuracy(run), learning.loss(run)), notes=notes)
+    charts = drawn(learning.accuracy(run), learning.loss(run), learning.metrics(run))
+    nothing = "No model was trained." if _is_ours(run) else "The engine reported no metric."
+    return Section("Learning", charts, notes=[] if charts else [nothing])
 
 
-def _clients(run: StoredRun) -> Section:
-    tasks = reading.ended_tasks(run)
+def _replay(run: StoredRun) -> Section:
+    playback = replay(run)
+    notes = [] if playback else ["The replay of moving users needs export.positions = true."]
+    return Section("Replay", notes=notes, playback=playback)
+
+
+def _clients(run: StoredRun, tasks: pd.DataFrame) -> Section:
     notes = [] if tasks.delivered.any() else ["No update was delivered."]
     notes += ["No client dropped out."] if tasks.delivered.all() else []
     if run.scenario.rain.cells and not tasks.rain_db.any():

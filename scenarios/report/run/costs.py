@@ -18,8 +18,8 @@ def latency(run: StoredRun, tasks: pd.DataFrame) -> Chart | None:
     if latency_s.empty:
         return None
     figure, (axes,) = style.panels()
-    _cdf(axes, latency_s, len(latency_s), color=style.BLUE, label="of the delivered")
-    _cdf(axes, latency_s, len(tasks), color=style.ORANGE, linestyle="--", label="of all tasks")
+    cdf(axes, latency_s, len(latency_s), color=style.BLUE, label="of the delivered")
+    cdf(axes, latency_s, len(tasks), color=style.ORANGE, linestyle="--", label="of all tasks")
     deadline_s = run.rounds.deadline_s
     if deadline_s.nunique() == 1 and deadline_s[0] < 3 * latency_s.max():
         axes.axvline(deadline_s[0], color=style.BLACK, linewidth=0.8, label="deadline")
@@ -61,7 +61,7 @@ def energy(run: StoredRun) -> Chart | None:
     by_round.set_ylabel("Energy a round (J)")
 
     users = run.scenario.users.count
-    _cdf(by_user, np.bincount(spent.user, spent.compute_j + spent.radio_j, users), users)
+    cdf(by_user, np.bincount(spent.user, spent.compute_j + spent.radio_j, users), users)
     if battery_j := run.scenario.devices.battery_j:
         by_user.axvline(battery_j, color=style.BLACK, linewidth=0.8, label="battery")
     by_user.set(xlabel="A user's energy in the whole run (J)", ylabel="Users at or below (%)")
@@ -74,7 +74,7 @@ def energy(run: StoredRun) -> Chart | None:
     return Chart("energy", figure, caption + blocks.note)
 
 
-def _cdf(axes: Axes, values: Any, total: int, color: str = style.BLUE, **line: Any) -> None:
+def cdf(axes: Axes, values: Any, total: int, color: str = style.BLUE, **line: Any) -> None:
     """The percentage of `total` that is at or below each value."""
     ranks = spread(len(values))
     x, y = np.sort(values)[ranks], 100 * (ranks + 1) / total

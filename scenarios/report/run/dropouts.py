@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.blocks import Blocks
-from scenarios.report.run.footprint import map_of
+from scenarios.report.run.maps.footprint import map_of
 from scenarios.report.run.reading import spread, thinning_note
 from scenarios.report.words import CAUSE_NAMES
 from scenarios.results.run import StoredRun

@@ -1,5 +1,6 @@
 """How the model fared, and the weights that chose its clients."""
 
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -9,10 +10,14 @@ from fl.selection.attributes import ATTRIBUTES
 from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.blocks import Blocks
-from scenarios.report.words import loss_label
+from scenarios.report.words import METRICS, loss_label
 from scenarios.results.run import StoredRun
 
 _ATTRIBUTE_FILLS = (style.GREEN, style.SKY, style.INDIGO, style.ORANGE)
+_LOSS_COLUMNS = {"validation": "val_loss", "test": "test_loss"}
+_DRAWN = ("train_loss", "val_loss", "test_loss", "test_accuracy")
+_REGRESSION = ("test_rmse", "test_mae", "test_r2")
+_MOST_METRICS = 9
 
 
 def accuracy(run: StoredRun) -> Chart | None:
@@ -26,20 +31,48 @@ def accuracy(run: StoredRun) -> Chart | None:
 
 def loss(run: StoredRun) -> Chart | None:
     rounds, line = run.rounds, style.policy_line(run.scenario.selection.policy)
-    if rounds.val_loss.isna().all():
-        return None
+    whole = "validation" if rounds.val_loss.notna().any() else "test"
     lines = [
-        (rounds.val_loss, line | {"linestyle": "-", "label": "validation"}),
+        (rounds[_LOSS_COLUMNS[whole]], line | {"linestyle": "-", "label": whole}),
         (rounds.train_loss, line | {"linestyle": ":", "label": "training", "mfc": "white"}),
     ]
-    name = style.printable(loss_label(run.manifest.get("loss")))
-    figure = _by_round_and_time(run, f"Loss ({name})", lines)
+    if not (lines := [(values, look) for values, look in lines if values.notna().any()]):
+        return None
+    is_ours = run.driver in ("policy", "hand")
+    name = f" ({style.printable(loss_label(run.manifest.get('loss')))})" if is_ours else ""
+    figure = _by_round_and_time(run, f"Loss{name}", lines)
     style.legend(figure)
+    if not is_ours:
+        return Chart("loss", figure, "The losses that the engine reported after each round.")
     caption = (
         "Validation loss is the global model's. Training loss is that of the received clients' "
         "own models on their own data, after their epochs; it has a gap where none arrived."
     )
     return Chart("loss", figure, caption)
+
+
+def metrics(run: StoredRun) -> Chart | None:
+    """A regression's scores, or those of an outside engine's metrics that have no other figure."""
+    rounds = run.rounds
+    names = {name: METRICS[f"final_{name[5:]}"].name for name in _REGRESSION if name in rounds}
+    names = {name: label.replace("Final test", "Test") for name, label in names.items()}
+    names |= {name: name for name in run.manifest.get("metrics", []) if name not in _DRAWN}
+    names = {name: label for name, label in names.items() if rounds[name].notna().any()}
+    if not names:
+        return None
+    shown = list(names)[:_MOST_METRICS]
+    figure, panels = style.panels(len(shown), columns=3, height=2.0)
+    line = style.policy_line(run.scenario.selection.policy)
+    for axes, name in zip(panels, shown, strict=True):
+        known = rounds.dropna(subset=name)
+        axes.plot(known["round"] + 1, known[name], markevery=max(len(known) // 30, 1), **line)
+        axes.set(xlabel="Rounds completed", xlim=(0, 1.03 * len(rounds)))
+        axes.set_title(style.printable(textwrap.fill(names[name], 36, max_lines=2)))
+        style.whole_ticks(axes.xaxis)
+    caption = "Further scores after each round, as in rounds.csv."
+    if len(names) > len(shown):
+        caption += f" It has {len(names) - len(shown)} more."
+    return Chart("metrics", figure, caption)
 
 
 def _by_round_and_time(

@@ -7,12 +7,26 @@ import numpy as np
 import pandas as pd
 
 from netsim.records import Outcome
+from scenarios.report.page import stand_in_stamps
+from scenarios.report.words import ORACLE
 from scenarios.results.run import StoredRun
 
 #: A figure shows at most this many points of a kind.
 MAX_POINTS = 2000
 _MAX_BINS = 2400
 _CHUNK_ROWS = 100_000
+
+
+def stamps(run: StoredRun) -> list[str]:
+    """What must stay with any figure of the run."""
+    is_oracle = run.driver == "policy" and run.scenario.selection.policy == "oracle"
+    lines = stand_in_stamps(run.manifest) + [ORACLE] * is_oracle
+    if not run.finished:
+        training = run.scenario.training
+        is_open = training.time_budget_s or run.driver not in ("policy", "hand")
+        planned = "" if is_open else f" of {training.rounds}"
+        lines.append(f"UNFINISHED: {len(run.rounds)}{planned} rounds")
+    return lines
 
 
 def ended_tasks(run: StoredRun) -> pd.DataFrame:

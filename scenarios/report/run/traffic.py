@@ -1,5 +1,6 @@
 """The background traffic that the HAPS measured in the warm-up, before round 0."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -50,7 +51,7 @@ def _clipped(source: str) -> str:
 
 
 def closed_form(run: StoredRun, measured: pd.DataFrame) -> Chart | None:
-    expected = run.table("users", ["closed_form_volume", "closed_form_burstiness"])
+    expected = run.users.filter(regex="^closed_form_|^paper_burstiness$")
     holds = expected.closed_form_volume > 0
     if not holds.any():
         return None
@@ -58,11 +59,21 @@ def closed_form(run: StoredRun, measured: pd.DataFrame) -> Chart | None:
     figure, (volume, burstiness) = style.panels(2)
     _against(volume, shown.closed_form_volume, shown.volume, "volume (packets)")
     _against(burstiness, shown.closed_form_burstiness, shown.burstiness, "burstiness")
-    style.legend(figure)
     caption = (
-        f"A dot a user, measured over one window of {run.scenario.traffic.window_s:g} s. The "
-        "closed forms take the mean channel, an endless window, no rain and no time offline."
+        f"A dot a user, measured over one window of {run.scenario.traffic.window_s:g} s. These "
+        "closed forms are our extension of the paper's, to a load that varies and to counting in "
+        "bins. They take the mean channel, an endless window, no rain and no time offline."
     )
+    if "paper_burstiness" in expected:
+        paper, whose = expected.paper_burstiness[holds].median(), "for the median user"
+    else:
+        paper, whose = math.expm1(run.scenario.traffic.size_sigma**2), "on a clean link"
+    burstiness.axhline(paper, color=style.VERMILION, linestyle="--", label="the paper's formula")
+    caption += (
+        " The paper's own formula, of a user who fills its link, gives a burstiness of "
+        f"{paper:.3g} {whose}."
+    )
+    style.legend(figure)
     if not holds.all():
         caption += f" They give no positive volume for {(~holds).sum():,} users, who are left out."
     return Chart("closed_form", figure, caption + thinning_note(holds.sum(), "users"))
@@ -71,11 +82,15 @@ def closed_form(run: StoredRun, measured: pd.DataFrame) -> Chart | None:
 def _against(axes: Axes, expected: pd.Series, measured: pd.Series, quantity: str) -> None:
     axes.scatter(expected, measured, **_DOTS)
     axes.axline((0, 0), slope=1, color=style.BLACK, linewidth=0.8, label="equal")
-    axes.set(xlabel=f"Closed-form {quantity}", ylabel=f"Measured {quantity}", xlim=0, ylim=0)
+    axes.set(
+        xlabel=f"Our closed form of the {quantity}", ylabel=f"Measured {quantity}", xlim=0, ylim=0
+    )
 
 
-def label_skew(run: StoredRun, measured: pd.DataFrame) -> Chart:
+def label_skew(run: StoredRun, measured: pd.DataFrame) -> Chart | None:
     users = run.table("users", ["js_divergence"]).join(measured)
+    if users.js_divergence.isna().all():
+        return None
     users = users.round(9)  # Rounding errors would give ranks to users who are all alike.
     shown = users.iloc[spread(len(users))]
     figure, (axes,) = style.panels()

@@ -1,0 +1,1 @@
+"""Why clients dropped out: a section of the page, and the story of one task."""
