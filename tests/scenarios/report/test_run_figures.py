@@ -170,7 +170,7 @@ def test_absent_tables_cost_only_their_figures(make_run, draw):
     page, axes = draw(run_page, make_run({"export.traffic": False}))
     assert "closed_form" in axes
     assert "traces" not in axes
-    assert "export.traffic" in page.sections[2].notes[0]
+    assert "export.traffic" in page.sections[-2].notes[0]
 
 
 def test_a_source_name_stays_text(make_run, draw, tmp_path):
@@ -178,7 +178,7 @@ def test_a_source_name_stays_text(make_run, draw, tmp_path):
     (tmp_path / "packets.csv").write_text("\n".join(["time,size,source", *rows]), "utf-8")
     run = make_run({"users.count": 1, "traffic.trace.path": str(tmp_path / "packets.csv")})
     page, axes = draw(run_page, run)
-    assert "user 0 (=$a$ \\u4e2d)" in axes["traces"][0].get_title("left")
+    assert r"user 0 (=\$a\$ \u4e2d)" in axes["traces"][0].get_title("left")
     assert ["traffic.trace.path", "packets.csv"] in page.sections[-1].tables[-1].rows
 
 

@@ -80,7 +80,7 @@ def replay(run: StoredRun) -> Playback | None:
     )
     caption += thinning_note(scenario.users.count, "users", users.size)
     if shown_end_s < end_s:
-        caption += f" Only the first {shown_end_s - start_s:,.0f} s are played."
+        caption += f" Only the first {shown_end_s - start_s:.4g} s are played."
     if not sky:
         caption += " Platforms and beams are left out, since a file that placed them has changed."
     return Playback(data | {"shown_for": float((rounds.end_s - rounds.start_s).median())}, caption)
@@ -97,7 +97,7 @@ def _sampled(run: StoredRun) -> tuple[np.ndarray, pd.DataFrame, float]:
     tasks = pd.concat(parts) if parts else pd.DataFrame(columns=columns)
     tasks = tasks.sort_values("start_s", kind="stable")
     if len(tasks) > MAX_TASKS:
-        end_s = tasks.start_s.iloc[MAX_TASKS]
+        end_s = tasks.start_s.iloc[MAX_TASKS]  # No round has that many of the sampled users.
         tasks = tasks[tasks.start_s < end_s]
     return users, tasks, float(end_s)
 
