@@ -15,7 +15,6 @@ from scenarios.explain import past
 from scenarios.explain.changes import Change, changes_for
 from scenarios.explain.replay import Replay, Scene, TooLongError
 from scenarios.results import storage
-from scenarios.results.metrics import CAUSES
 from scenarios.results.run import StoredRun
 from scenarios.results.seals import require_intact, seal
 from scenarios.results.tables import csv_bytes
@@ -115,8 +114,7 @@ def answer(
 
 
 def _blank(replay: Replay, changes: list[Change]) -> pd.DataFrame:
-    tasks = replay.tasks
-    dropouts = tasks[(tasks.kind == "update") & tasks.outcome.isin(CAUSES)]
+    dropouts = replay.dropouts
     return dropouts[["round", "user", "outcome"]].assign(
         needed_s=math.nan,
         **{change.column: pd.Series(pd.NA, dropouts.index, "boolean") for change in changes},

@@ -51,7 +51,8 @@ def course_of(run: StoredRun, round_index: int, user: int, **parts: Any) -> Cour
     """Of a user who was asked twice in the round, the first task that dropped out."""
     replay = replay_of(run, **parts)
     row, world = _find(run, replay, round_index, user), replay.world
-    task, scene = replay.row(row), replay.scene([row])
+    groups = replay.groups(replay.dropouts.index)  # As in the table, so that the two agree.
+    task, scene = replay.row(row), replay.scene(next((g for g in groups if row in g), [row]))
     if scene is None:
         raise InputError(f"this task cannot be replayed exactly: {past.why_not_as_stored(run)}")
     sent: list[Packets] = []
@@ -63,9 +64,9 @@ def course_of(run: StoredRun, round_index: int, user: int, **parts: Any) -> Cour
         given_time = replay.given_time(
             scene, patience_s(replay, scene), on_packets=lambda packets, _: later.append(packets)
         )[row]
-        changes = changes_for(run.scenario)
-        cells = answer(replay, scene, changes)
-        saved = {change: cells[change.column][row] for change in changes}
+        for change in changes_for(run.scenario):
+            cells = answer(replay, scene.watching([row]) if change.is_own else scene, [change])
+            saved[change] = cells[change.column][row]
 
     start_s, had_s = attempt.start_s, attempt.end_s - attempt.start_s
     ends_s = (task.deadline_s, given_time.end_s - start_s if given_time else had_s)

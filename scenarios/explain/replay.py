@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import groupby
+from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
 
@@ -19,10 +20,13 @@ from netsim.records import Attempt, Outcome, Packets, Task
 from netsim.world.world import World
 from scenarios.explain import past
 from scenarios.explain.changes import OWN_BAND, Change, shares_air
+from scenarios.results.metrics import CAUSES
 from scenarios.results.run import StoredRun
 
 #: By the task's row in `Replay.tasks`.
 Attempts = dict[int, Attempt]
+#: What the tasks of one dispatch have in common.
+_BATCH = attrgetter("start_s", "round", "kind", "deadline_s")
 #: Rows are taken out of the table so many at a time.
 _BLOCK = 128
 
@@ -61,10 +65,14 @@ class Replay:
         self.shares_air = shares_air(scenario)
         self.races = is_ours and self._rules.over_selection > 1
         """Whether the first arrivals call off the rest."""
-        self.overlaps = is_ours and self._rules.mode == "async" and self.shares_air
-        """Whether tasks also depend on those of other rounds."""
+        self.overlaps = self.shares_air and _any_overlap(self.tasks)
+        """Whether tasks also depend on those that were asked at other times."""
         self._first_allocator = Network(world, metered=False).state()["allocator"]
         self._allocator = 0, self._first_allocator
+
+    @property
+    def dropouts(self) -> pd.DataFrame:
+        return self.tasks[(self.tasks.kind == "update") & self.tasks.outcome.isin(CAUSES)]
 
     def row(self, index: int) -> Any:
         if index not in self._rows:
@@ -75,7 +83,9 @@ class Replay:
     def groups(self, rows: pd.Index) -> list[list[int]]:
         """The rows that can be watched together, in the order of time."""
         tasks = self.tasks.loc[rows]
-        keys = ["round"] if self.overlaps else ["round", "start_s"]
+        # A user works on one task at a time, and an outside engine may ask it twice in a round.
+        apart = tasks.groupby(["round", "user"]).cumcount() if self.overlaps else tasks.start_s
+        keys = [tasks["round"], apart]
         return [group.index.tolist() for _, group in tasks.groupby(keys)]
 
     def scene(self, watched: list[int]) -> Scene | None:
@@ -134,16 +144,14 @@ class Replay:
         """Start each task when it was started. A user who is still at work keeps a watched one."""
         ended: Attempts = {}
         at_work: dict[int, int] = {}
-        awaited, its_round = set(scene.watched), self.row(scene.watched[0]).round
+        awaited, first = set(scene.watched), self.row(scene.watched[0])
 
         def note(attempts: list[Attempt]) -> None:
             for attempt in attempts:
                 ended[row := at_work.pop(attempt.user)] = attempt
                 awaited.discard(row)
 
-        for (start_s, _), batch in groupby(
-            map(self.row, scene.rows), lambda t: (t.start_s, t.round)
-        ):
+        for (start_s, *_), batch in groupby(map(self.row, scene.rows), _BATCH):
             while awaited and network.now_s < start_s:
                 note(network.wait(until_s=start_s))
             if not awaited:
@@ -152,7 +160,8 @@ class Replay:
             if busy := [task.user for task in tasks if task.user in at_work]:
                 note(network.recall(Outcome.SURPLUS, busy))
             if tasks:
-                self._dispatch(network, tasks, deadline_s if tasks[0].round == its_round else 0)
+                is_its = (tasks[0].round, tasks[0].kind) == (first.round, first.kind)
+                self._dispatch(network, tasks, deadline_s if is_its else 0)
                 at_work |= {task.user: task.Index for task in tasks}
         while awaited:
             note(network.wait(endings=1))
@@ -267,6 +276,11 @@ class Replay:
         users = np.arange(len(self.world.users))
         cells = self.world.channel.serving(users, np.full(users.size, time_s))
         return self.world.cells.locate(cells)[0]
+
+
+def _any_overlap(tasks: pd.DataFrame) -> bool:
+    ends_s = tasks.end_s.astype(float).fillna(math.inf).groupby(tasks.start_s).max()
+    return bool((ends_s.cummax().shift() > ends_s.index).any())
 
 
 class _Network(Network):

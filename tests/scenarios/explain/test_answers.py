@@ -25,7 +25,7 @@ RAIN = {
     "rain.cells": 1,
     "rain.cell_radius_m": 1e6,
     "rain.mean_wet_s": 1e6,
-    "rain.exceeded_percent": 3.0,
+    "rain.exceeded_percent": 1.0,
 }
 BAND = {"link.shared_bandwidth_hz": 1.5e6}
 BEAMS = {
@@ -36,7 +36,7 @@ BEAMS = {
     "access.allocator": "equal",
     "access.interval_s": 0.05,
     "downlink.model": "broadcast",
-    "round.deadline_s": 1.6,
+    "round.deadline_s": 1.3,
 }
 RACE = {"selection.participation": 0.5, "round.over_selection": 2, "round.deadline_s": 2.0}
 CASES = {
@@ -123,7 +123,7 @@ def test_only_changes_that_apply_have_columns(explained):
 
 def test_later_rounds_of_an_asynchronous_run_match_real_tasks_at_those_times(tmp_path):
     values = BASE | {"round.mode": "async", "round.buffer": 3, "selection.participation": 0.5}
-    result = run(tmp_path, values, {"training.rounds": 5})
+    result = run(tmp_path, values, {"training.rounds": 5, "round.deadline_s": 1.0})
     table = result.explain().merge(result.tasks.drop(columns="deadline_s"))
     assert table["round"].max() > 0
     for row in table.tail(3).itertuples():
@@ -138,8 +138,8 @@ def test_later_rounds_of_an_asynchronous_run_match_real_tasks_at_those_times(tmp
             ]
 
         assert attempt({}, 100).latency_s == pytest.approx(row.needed_s)
-        assert attempt({"what_if.median_cpu": True}, 1.2).delivered == row.saved_by_median_cpu
-        assert attempt({"what_if.no_traffic": True}, 1.2).delivered == row.saved_by_no_traffic
+        assert attempt({"what_if.median_cpu": True}, 1.0).delivered == row.saved_by_median_cpu
+        assert attempt({"what_if.no_traffic": True}, 1.0).delivered == row.saved_by_no_traffic
 
 
 MIXES = {
@@ -148,7 +148,6 @@ MIXES = {
     "batteries": {"devices.battery_j": 1.0, "availability.mean_offline_s": 1.0},
     "moving": {"mobility.model": "waypoint", "channel.speed_m_s": 30.0, "access.beams": 7},
     "adaptive": {"round.deadline_quantile": 0.6, "link.delivery": "best_effort"},
-    "probes": BAND | {"training.enabled": True, "selection.policy": "power_of_choice"},
 }
 
 

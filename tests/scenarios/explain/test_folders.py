@@ -8,6 +8,7 @@ import pytest
 
 import hapsfl as package
 from netsim.errors import InputError
+from scenarios.explain import answers
 from scenarios.results import storage
 from scenarios.results.seals import seal
 from tests.scenarios.small import NO_TRAINING, ROOT, contents, run, small
@@ -137,7 +138,10 @@ def test_a_changed_trace_is_named(tmp_path):
 )
 def test_runs_of_the_first_release(tmp_path, name):
     result = package.Run(shutil.copytree(STORED / name, tmp_path / "old"))
-    explains_all(result)
+    replay = answers.replay_of(result)
+    ended = replay.tasks.index[replay.tasks.outcome != "run_ended"]
+    assert all(replay.scene(watched) for watched in replay.groups(ended))
+    assert result.explain().replayed.sum() == len(dropouts(result))
     assert storage.read_manifest(result.folder)["format_version"] == 1
 
 
@@ -156,6 +160,18 @@ def test_an_outside_engine_with_its_own_sizes(tmp_path):
             sizes = {"download_bits": 1000, "upload_bits": [1000, 900_000, 3_000_000]}
             harness.exchange([0, 1, 2], samples=[3, 9, 5], kind=kind, **sizes)
     assert (explains_all(harness.run).needed_s > 1).all()
+
+
+def test_an_outside_engine_whose_tasks_overlap(tmp_path):
+    scenario = small({"link.shared_bandwidth_hz": 3e5, "round.deadline_s": 1.0})
+    with package.Harness(scenario, tmp_path, engine="mine") as harness:
+        for user in (0, 1, 2, 0, 1, 2):
+            harness.send([user], download_bits=1000, upload_bits=1_200_000, samples=3)
+            harness.wait(until_s=harness.network.now_s + 0.4)
+        harness.wait()
+    table = explains_all(harness.run)
+    assert table.user.duplicated().any()
+    assert table.saved_by_own_band.any()
 
 
 class TakesTurns:

@@ -56,7 +56,13 @@ def edit_manifest(folder, **changes):
 def test_the_page_holds_its_figures_and_says_what_is_missing(reported):
     page, files = (reported / "report.html").read_text("utf-8"), contents(reported)
     images = re.findall(r'alt="(\w+)" src="data:image/png;base64,([^"]+)"', page)
-    assert [name for name, _ in images] == ["timeline", "dropouts", "footprint", "energy"]
+    assert [name for name, _ in images] == [
+        "timeline",
+        "dropouts",
+        "footprint",
+        "energy",
+        "saved_by",
+    ]
     for name, data in images:
         assert base64.b64decode(data) == files[f"figures/{name}.png"]
         assert b"/Type3" not in files[f"figures/{name}.pdf"]

@@ -35,7 +35,8 @@ for (const time of %s) {
   slider.dispatchEvent(new Event("input"));
   const counts = {}, canvas = document.querySelector("#replay canvas");
   for (const item of document.querySelectorAll("#replay li"))
-    if (+item.lastChild.textContent) counts[item.children[1].textContent] = +item.lastChild.textContent;
+    if (+item.lastChild.textContent)
+      counts[item.children[1].textContent] = +item.lastChild.textContent;
   const pixel = [...canvas.getContext("2d").getImageData(...%s, 1, 1).data];
   seen.push({counts, pixel, clock: document.querySelector("#replay output").textContent});
 }
@@ -105,8 +106,8 @@ def test_the_slider_shows_what_each_user_was_doing(moving, tmp_path):
 
 def test_places_are_those_of_the_tables(moving):
     data, start_s = replay.replay(moving).data, moving.rounds.start_s[0]
-    users = moving.positions.query("time_s == @start_s + 2")[["x_m", "y_m"]].to_numpy()
-    platform = moving.platforms.query("time_s == @start_s")[["x_m", "y_m"]].to_numpy()
+    users = moving.positions.query(f"time_s == {start_s + 2}")[["x_m", "y_m"]].to_numpy()
+    platform = moving.platforms.query(f"time_s == {start_s}")[["x_m", "y_m"]].to_numpy()
     drawn = np.reshape(data["places"][data["user_times"].index(2.0)], (-1, 2))
     offsets_m = (drawn - data["platforms"][0]) * data["grain_m"]
     assert np.abs(offsets_m - (users - platform)).max() <= data["grain_m"]
