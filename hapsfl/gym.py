@@ -100,7 +100,8 @@ class SelectionEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         if refused := sorted(keywords.keys() & {"out", "policy"}):
             raise InputError(f"the environment takes no {refused[0]}; hapsfl.run an Agent for that")
         self._reward = reward if callable(reward) else _REWARDS[reward]
-        self._keywords = {"workers": 1} | keywords  # A vector environment has its own processes.
+        keywords.setdefault("workers", 1)  # A vector environment has its own processes.
+        self._keywords = keywords
         self._simulation: Simulation | None = None
         with Simulation(self.scenario, **self._keywords) as trial:  # The data may set the users.
             users = trial.scenario.users.count

@@ -180,6 +180,8 @@ def _checked(scenario: Scenario | str | Path) -> Scenario:
 
 
 def _finish(harness: Harness, grid: NetworkGrid, nodes: Nodes) -> None:
+    if grid.refusal:
+        raise grid.refusal
     if nodes.last_error and not nodes.successes:
         raise InputError(f"every call of the ClientApp failed, the last with {nodes.last_error}")
     policy = harness.scenario.selection.policy

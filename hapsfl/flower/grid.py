@@ -1,6 +1,7 @@
 """Flower's `Grid` on the simulated network."""
 
 import math
+import threading
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -46,6 +47,9 @@ class NetworkGrid(Grid):
         self._harness, self._nodes, self._users = harness, nodes, harness.samples.size
         self._select, self._max_wait_s = select, max_wait_s
         self._run = internals.new_run()
+        self._thread = threading.get_ident()
+        self.refusal: InputError | None = None
+        """An error that the app may have swallowed, and that must stop the run all the same."""
         self.rounds = Rounds(harness)
         self.selection = Selection(harness, self.rounds, self._probe)
         self._letters: dict[str, _Letter] = {}
@@ -142,6 +146,12 @@ class NetworkGrid(Grid):
         return self._collect(self._push(messages, None, "probe"))
 
     def _push(self, messages: list[Message], timeout: float | None, kind: str = "") -> list[str]:
+        if threading.get_ident() != self._thread:
+            self.refusal = InputError(
+                "the app sends messages from several threads, which have no order in simulated "
+                "time; send them in one call"
+            )
+            raise self.refusal
         for node in (message.metadata.dst_node_id for message in messages):
             if not 0 <= node - FIRST_NODE < self._users:
                 raise InputError(f"the app sent a message to node {node}; see grid.get_node_ids()")

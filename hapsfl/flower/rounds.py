@@ -32,6 +32,7 @@ class Rounds:
         """The latest that the app has made."""
         self._taken: set[tuple[str, int]] = set()
         self._app_reports = False
+        self._number: str | None = None
         self._clear()
 
     def before(self, messages: list[Message]) -> None:
@@ -84,7 +85,7 @@ class Rounds:
 
     def _clear(self) -> None:
         self.losses: dict[int, tuple[float, float]] = {}
-        self._number: str | None = None
+        self._number = None
         self._kinds: set[str] = set()
         self._errors = 0
         self._replies: dict[str, list[dict[str, float]]] = defaultdict(list)
@@ -95,7 +96,7 @@ def metrics_of(reply: Message) -> dict[str, float]:
     """The older API keeps a client's own metrics in a config record."""
     content = reply.content
     older = [record for name, record in content.config_records.items() if name.endswith(".metrics")]
-    records = [*content.metric_records.values(), *older]
+    records: list[Any] = [*content.metric_records.values(), *older]
     return {name: value for record in records for name, value in _numbers(record).items()}
 
 
@@ -104,9 +105,10 @@ def loss_of(reply: Message) -> float:
 
 
 def _number(message: Message) -> str | None:
-    """The round that a message says it belongs to."""
+    """The round that a message says it belongs to. What precedes round 1 counts as part of it."""
     number = first_number(list(message.content.config_records.values()), ("server-round",))
-    return message.metadata.group_id or None if number is None else str(number)
+    text = message.metadata.group_id if number is None else str(number)
+    return None if text in ("", "0") else text
 
 
 def _numbers(values: Mapping[str, Any]) -> dict[str, float]:

@@ -146,6 +146,12 @@ def test_a_clients_exception_is_an_error_reply(play, caplog):
         ('grid.send_and_receive([letter(2, "train.other")])', {}, "every call.*No train function"),
         ("grid.send_and_receive([letter(12)])", {}, "node 12"),
         ("pass", {}, "no round"),
+        (
+            "from concurrent.futures import ThreadPoolExecutor\n"
+            "ThreadPoolExecutor().submit(grid.send_and_receive, [letter(2)]).exception()",
+            {},
+            "several threads",
+        ),
         ("pass", {"link.delivery": "best_effort"}, "best_effort"),
         (
             "messages = [letter(2), Message(RecordDict(), 3, 'train')]\n"

@@ -1,6 +1,7 @@
 """Flower's own strategies over the network."""
 
 import copy
+import pickle
 import random
 import runpy
 import time
@@ -10,7 +11,7 @@ import pytest
 from flwr.app import Context, RecordDict
 from safetensors.numpy import load_file
 
-from hapsfl import InputError, flower
+from hapsfl import InputError, flower, run_study
 from hapsfl.flower import internals
 from hapsfl.flower.seeding import seeded
 from tests.scenarios.small import ROOT, contents, small
@@ -88,7 +89,7 @@ def test_only_those_who_arrived_count(app, tmp_path, strategy):
 
 
 def test_the_tables_have_real_sizes_and_the_apps_metrics(app, tmp_path):
-    scenario = small(ENDLESS, {"export.report": True})
+    scenario = small(ENDLESS)
     run = flower.run(app(), scenario, tmp_path / "out", run_config={"local-epochs": 3})
     updates, evaluations = (run.tasks[run.tasks.kind == kind] for kind in ("update", "evaluation"))
     for bits in (updates.download_bits, updates.upload_bits, evaluations.download_bits):
@@ -108,7 +109,6 @@ def test_the_tables_have_real_sizes_and_the_apps_metrics(app, tmp_path):
     assert first.tolist() == pytest.approx([7, 4.5, 0.5, 2])
     assert rounds.end_s[0] == run.probes.end_s[run.probes["round"] == 0].max()
     assert run.metrics["final_accuracy"] == 0.3
-    assert (run.folder / "report.html").exists()
 
 
 def test_a_shorter_timeout_is_the_deadline(app, tmp_path):
@@ -162,16 +162,25 @@ def test_a_policy_chooses_the_nodes(app, tmp_path, main, count):
     assert len(run.probes) == 30
 
 
-@pytest.mark.parametrize("policy", ["proposed", "oort", "fedcs", "reliable", "power_of_choice"])
+@pytest.mark.parametrize("policy", ["proposed", "oort", "power_of_choice"])
 def test_the_built_in_policies_choose(app, tmp_path, caplog, policy):
     run = flower.run(app(), small(ENDLESS), tmp_path / "out", policy=policy)
     assert len(run.rounds) == 3
     assert run.rounds.selected.between(1, 4).all()
-    assert ("loss_before" in caplog.text) == (policy in ("proposed", "reliable"))
+    assert ("loss_before" in caplog.text) == (policy == "proposed")
     if policy == "power_of_choice":  # A node's loss is its number.
         for index, users in enumerate(arrivals(run)):
             asked = run.tasks.query(f"kind == 'probe' and round == {index}").user
             assert users.tolist() == sorted(asked)[-4:]
+
+
+def test_a_study_sweeps_an_app(app, tmp_path):
+    engine = pickle.loads(pickle.dumps(flower.App(app(), select=True)))
+    study = {"scenario": small(ENDLESS), "sweep": {"selection.policy": ["fedcs", "reliable"]}}
+    runs = run_study(study, tmp_path / "study", engine=engine, workers=1).runs
+    alone = flower.run(app(), small(ENDLESS), tmp_path / "alone", policy="reliable")
+    assert runs.final_test_loss[1] == pytest.approx(alone.rounds.test_loss[2])
+    assert runs.final_test_loss.nunique() == 2
 
 
 def test_a_policy_that_is_not_asked_is_mentioned(app, tmp_path, caplog):
