@@ -69,7 +69,7 @@ def run_page(run: StoredRun) -> Page:
         )
     return Page(
         title=scenario.name,
-        description=scenario.description,
+        description=_description(run),
         facts={
             **_chooser(run),
             "Users": f"{scenario.users.count:,}",
@@ -92,6 +92,14 @@ def run_page(run: StoredRun) -> Page:
 
 def _is_ours(run: StoredRun) -> bool:
     return run.driver in ("policy", "hand")
+
+
+def _description(run: StoredRun) -> str:
+    """A scenario's own may name data and rounds that an outside engine does not use."""
+    if _is_ours(run):
+        return run.scenario.description
+    app = f"The app {run.manifest['app']}" if "app" in run.manifest else "An outside engine"
+    return f"{app} on this scenario's network"
 
 
 def _chooser(run: StoredRun) -> dict[str, str]:

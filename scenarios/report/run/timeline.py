@@ -42,7 +42,7 @@ def timeline(run: StoredRun) -> Chart | None:
         axes.vlines(tasks.start_s + middle.deadline_s, *ends, style.BLACK, lw=0.8, label="deadline")
     else:
         caption += f" The deadline, {middle.deadline_s:g} s, lies far to the right."
-    if middle.probe_s > 0:
+    if middle.probe_s > 0 and tasks.start_s.min() > 0:
         caption += " The time before they begin is the policy's probe."
     axes.autoscale()
     axes.set_ylim(1 - 0.7 * row_height, tasks.row.max() + 0.7 * row_height)

@@ -70,7 +70,8 @@ def test_the_page_holds_its_figures_and_says_what_is_missing(reported):
     assert page.count("src=") == len(images)
     assert all(note in page for note in ("No model was trained", "No update was delivered"))
     assert "&lt;script&gt;$x$" in page
-    assert "<script" not in page
+    assert "<script>$x$" not in page
+    assert page.count("<script") == 2  # The replay's data and its code.
 
 
 def test_bytes_depend_on_neither_folder_nor_matplotlib_settings(reported, folder):

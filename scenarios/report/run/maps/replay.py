@@ -14,7 +14,7 @@ from scenarios.report.run.reading import spread, thinning_note
 from scenarios.report.words import CAUSE_NAMES
 from scenarios.results.run import StoredRun
 
-#: With these limits the data stays under 2 MB.
+#: With these limits the data stays under about 2 MB.
 MAX_USERS, MAX_TASKS, MAX_PLACES, MAX_ROUNDS, MAX_OUTLINE_POINTS = (
     1000,
     20_000,
@@ -97,7 +97,7 @@ def _sampled(run: StoredRun) -> tuple[np.ndarray, pd.DataFrame, float]:
     tasks = pd.concat(parts) if parts else pd.DataFrame(columns=columns)
     tasks = tasks.sort_values("start_s", kind="stable")
     if len(tasks) > MAX_TASKS:
-        end_s = tasks.start_s.iloc[MAX_TASKS]  # No round has that many of the sampled users.
+        end_s = tasks.start_s.iloc[MAX_TASKS]
         tasks = tasks[tasks.start_s < end_s]
     return users, tasks, float(end_s)
 
