@@ -16,7 +16,6 @@ class Log:
     form: str = "a table"
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    unused: str = ""
     used: int = 0
     left_out: Counter[str] = field(default_factory=Counter)
     """The rows that were not used, by cause. Blank lines and the header are no rows."""
@@ -39,8 +38,7 @@ class Log:
         """The fields of a `Reading`: a line on how the file was read, and one on what it holds."""
         causes = ", ".join(f"{count:,} {why}" for why, count in (+self.left_out).items())
         rows = f"{counted(self.used, 'row')} used, {self.left_out.total():,} left out"
-        facts = filter(None, dict.fromkeys([*self.notes, self.unused]))
-        how = f"read as {self.form}: {'; '.join(facts)}"
+        how = f"read as {self.form}: {'; '.join(dict.fromkeys(self.notes))}"
         return {
             "notes": (how, f"{rows}{f' ({causes})' if causes else ''}: {contents}"),
             "warnings": tuple(dict.fromkeys(self.warnings)),

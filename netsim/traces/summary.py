@@ -1,6 +1,7 @@
 """What a trace holds, as a small table."""
 
 import numpy as np
+import pandas as pd
 
 from netsim.errors import InputError
 from netsim.estimator import bin_of, burstiness, whole_bins
@@ -20,24 +21,20 @@ def summarise(
     trace. `volume` and `burstiness` cover the whole bins between time 0 and the trace's last
     packet, or only the last `window_s` of those bins.
     """
-    count = len(trace.sources)
     first_bin, end_bin = _window(float(trace.times_s[-1]), bin_s, window_s)
     bins = bin_of(trace.times_s, bin_s)
     inside = slice(*np.searchsorted(bins, [first_bin, end_bin]))
-    owner, counts = _occupied_bins(trace.source[inside], bins[inside])
-    volume = np.bincount(owner, counts, count)
-    squares = np.bincount(owner, counts.astype(float) ** 2, count)
-
-    first_s, last_s = np.full(count, np.inf), np.full(count, -np.inf)
-    np.minimum.at(first_s, trace.source, trace.times_s)
-    np.maximum.at(last_s, trace.source, trace.times_s)
-    packets = np.bincount(trace.source, minlength=count)
+    # Only the bins that hold packets are counted: empty ones add to neither sum.
+    counts = pd.DataFrame({"source": trace.source[inside], "bin": bins[inside]}).value_counts()
+    owner, count = counts.index.get_level_values("source"), len(trace.sources)
+    volume, squares = (np.bincount(owner, counts.astype(float) ** power, count) for power in (1, 2))
+    times_s = pd.Series(trace.times_s).groupby(trace.source)
     size = np.bincount(trace.source, trace.sizes_bits, count) / 8
     return {
         "source": np.array(trace.sources, dtype=object),
-        "packets": packets,
+        "packets": np.bincount(trace.source, minlength=count),
         "bytes": size if np.any(size % 1) else size.astype(np.int64),
-        "duration_s": np.where(packets > 0, np.round(last_s - first_s, 9), np.nan),
+        "duration_s": (times_s.max() - times_s.min()).reindex(range(count)).to_numpy().round(9),
         "volume": volume.astype(np.int64) if end_bin else np.full(count, np.nan),
         "burstiness": burstiness(volume, squares, end_bin - first_bin),
     }
@@ -92,11 +89,3 @@ def _window(span_s: float, bin_s: float, window_s: float | None) -> tuple[int, i
             f"and the length of the trace ({seconds(span_s)})"
         )
     return end_bin - whole_bins(window_s, bin_s), end_bin
-
-
-def _occupied_bins(source: np.ndarray, bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The source and the count of each bin that holds packets. Empty bins add to neither sum."""
-    order = np.argsort(source, kind="stable")
-    source, bins = source[order], bins[order]
-    starts = np.flatnonzero((np.diff(source, prepend=-1) != 0) | (np.diff(bins, prepend=-1) != 0))
-    return source[starts], np.diff(starts, append=len(source))

@@ -1,57 +1,69 @@
 """Availability traces: the intervals in which each user is ready to train."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from netsim.traces.kinds.columns import OFF, ON, question, read_rows
+from netsim.traces.kinds.columns import question, read_rows, tells
 from netsim.traces.kinds.forms import recognise
 from netsim.traces.log import Log, counted, seconds
 from netsim.traces.records import AvailabilityTrace
 from netsim.traces.settings import TraceFile, option
-from netsim.traces.tables.files import survey
-from netsim.traces.tables.names import USERS, read_names
+from netsim.traces.tables.names import MOVERS, USERS, read_names
 from netsim.traces.tables.table import Column, Role, Rows, Table
-from netsim.traces.tables.times import ENDS, STARTS, read_times, time_columns
+from netsim.traces.tables.times import ENDS, STARTS, TIMES, date_columns, is_clock, read_times
 from netsim.traces.tables.units import TIME
 
-_ROLES = (USERS, STARTS, ENDS)
+_ROLES = (replace(USERS, names=(*USERS.names, f"{MOVERS} station")), STARTS, ENDS)
 _STATES = Role("state", ("state status available availability online isonline active ready",))
+_DAYS = Role("day", ("day date weekday dayofweek",))
+#: These cells show a column of states, whatever its name.
+_DOWN = "offline unavailable down downtime outage"
+_ON = "on online up uptime available ready active connected awake true yes y 1 1.0"
+_OFF = f"{_DOWN} off inactive disconnected asleep sleep false no n 0 0.0"
 _DAY_S = 86400.0
 
 
 def read_availability(file: TraceFile) -> AvailabilityTrace:
     """Read a table of `user, start_s, end_s`, and perhaps a state."""
     log = Log(file, "a table of intervals")
-    table = Table(recognise(survey(log), "availability", log), _ROLES)
+    table = Table(recognise(log, "availability"), _ROLES)
     who, start, end = _find_columns(table)
-    starts, ends = time_columns(table, start), time_columns(table, end)
-    used = list(dict.fromkeys([who, *starts, *ends]))
-    state = next((c for c in table.unused(used) if _is_state(table, c)), None)
-    rows = read_rows(table, [*used, state], ["state", "event type", "flag", "day"])
+    dates = date_columns(table, start, end)
+    state = _find_state(table, who, table.unused([who, start, end]))
+    chosen = table.filters.pop(state, None) if state else None
+    rows = read_rows(table, [who, start, end, *dates, state], ["state", "event type"])
     log.notes.append(f"users from {who}")
-    times = read_times(rows, [start, end])
-    start_s, end_s = times.columns_s
+    (start_s, end_s), absolute = read_times(rows, [start, end])
 
-    clock = ":" in "".join(table.layout.sample_of(end.index))[:3] and ends[1:] == starts[1:]
-    hours = (file.time_unit or TIME.split(end.name)[1]) == "h" and not np.any(start_s > _DAY_S)
+    clock = is_clock(end) and len(dates) < 2
+    in_a_day = not dates and (clock or not absolute) and not np.any(start_s[rows.good] > _DAY_S)
+    for column in filter(_is_day, rows.unused):
+        if in_a_day and rows.values(column)[1:]:
+            question(rows, column, "day", f"{option('where')} to one day, or give full dates")
+    hours = in_a_day and (file.time_unit or TIME.split(end.name)[1]) == "h"
     overnight = (end_s < start_s) & rows.good & (clock or hours)
     end_s = end_s + _DAY_S * overnight
     rows.leave_out(rows.is_empty(who), who, "no user")
     rows.leave_out(end_s < start_s, end, "an end before the start")
-    if not times.absolute:
+    if not absolute:
         rows.leave_out(start_s < 0, start, "a negative time")
     user, names = read_names(rows, rows.text(who))
-    ready = _is_ready(rows, state) if state else True
+    origin_s = start_s[rows.good].min(initial=np.inf) if absolute else 0.0
+    # Users who are never ready stay, and the time in which nobody is ready still passes.
+    period_s = float(end_s[rows.good].max(initial=0) - origin_s) if state else None
+    if state and chosen is not None:
+        rows.pick(state, chosen)
+    ready = _is_ready(rows, state) if state and chosen is None else True
     good = rows.settle()
 
-    origin_s = start_s[good].min() if times.absolute else 0.0
-    period_s = float(end_s[good].max() - origin_s) if state else None
     lasting = good & ready & (end_s > start_s)
     if not lasting.any():
         raise log.error("every interval is empty or offline, so no user is ever ready")
     user, start_s, end_s = user[lasting], start_s[lasting] - origin_s, end_s[lasting] - origin_s
     if overnight.any():
         log.notes.append(f"{counted(overnight.sum(), 'interval')} past midnight")
-        if not starts[1:]:  # Without dates, every day is the same.
+        if not dates:  # Without dates, every day is the same.
             period_s, late = _DAY_S, end_s > _DAY_S
             user, start_s = np.append(user, user[late]), np.append(start_s, 0 * start_s[late])
             end_s = np.append(np.minimum(end_s, _DAY_S), end_s[late] - _DAY_S)
@@ -64,23 +76,38 @@ def read_availability(file: TraceFile) -> AvailabilityTrace:
     return AvailabilityTrace(merged, names, start_s, end_s, period_s, **log.remarks(contents))
 
 
-def _is_state(table: Table, column: Column) -> bool:
-    """What on, yes or 1 means depends on the name, so other columns of them get a question."""
-    cells = {cell.lower() for cell in table.layout.sample_of(column.index)}
-    named = _STATES.rank(column.name) is not None
-    if named and not cells:
-        table.log.warnings.append(f"{column} is empty, so every interval counts as ready")
-    return bool(cells) and (named or cells <= {"online", "offline"})
+def _find_state(table: Table, who: Column, unused: list[Column]) -> Column | None:
+    """What on, yes or 1 means depends on the name, so other columns of them get a question.
+
+    `where` names the ready states, unless it picks whole users, a day or a numbered run.
+    """
+    for column in table.filters:
+        varies = len({*zip(who.cells, column.cells, strict=True)}) > len({*who.cells})
+        wordy = not column.holds_values and not _is_day(column)
+        if tells(column, "state") == "surely" or (varies and (wordy or tells(column, "state"))):
+            return column
+    for column in unused:
+        named = _STATES.rank(column.name) is not None
+        if column.words & {"online", *_DOWN.split()} or (named and column.sample):
+            return column
+        if named:
+            table.log.warnings.append(f"{column} is empty, so every interval counts as ready")
+    return None
+
+
+def _is_day(column: Column) -> bool:
+    return _DAYS.rank(column.name) is not None or bool(column.words & {"mon", "monday"})
 
 
 def _is_ready(rows: Rows, state: Column) -> np.ndarray:
+    """One unknown state throughout tells no rows apart, and counts as ready."""
     rows.leave_out(rows.is_empty(state), state, "no state")
-    ready = rows.holds(state, ON.split())
-    if np.any(rows.good & ~ready & ~rows.holds(state, OFF.split())):
+    off = rows.holds(state, _OFF.split())
+    if np.any(rows.good & ~off & ~rows.holds(state, _ON.split())):
         fix = f"{option('where')} to the states that are ready, as in '{state.name}=a|b'"
-        raise question(rows, state, "state", fix)
+        question(rows, state, "state", fix, sure=len(rows.values(state)) > 1)
     rows.log.notes.append(f"states from {state}")
-    return ready
+    return ~off
 
 
 def _find_columns(table: Table) -> list[Column]:
@@ -89,14 +116,12 @@ def _find_columns(table: Table) -> list[Column]:
     if not table.has_header and len(table.columns) == len(_ROLES):
         free = (column for column in table.columns if column not in found)
         found = [column or next(free) for column in found]
-    columns = []
-    for role, column in zip(_ROLES, found, strict=True):
-        if column is None:
-            raise table.ask(role)
-        if column in columns:
-            raise table.ask(role, f"{column} cannot serve twice")
-        columns.append(column)
-    return columns
+    if not found[2] and table.find(TIMES) and any(tells(c, "state") for c in table.columns):
+        raise table.log.error(
+            "the rows seem to be changes of state. Write them as intervals user,start,end,state, "
+            f"each ending at its user's next row, or set {option('end_column')}"
+        )
+    return [column or table.need(role) for role, column in zip(_ROLES, found, strict=True)]
 
 
 def _merged(

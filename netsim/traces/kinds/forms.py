@@ -3,7 +3,7 @@
 import re
 
 from netsim.traces.log import Log
-from netsim.traces.tables.files import Content
+from netsim.traces.tables.files import Content, survey
 from netsim.traces.tables.text import Text, decode
 
 IPERF_JSON, IPERF_TEXT = "iperf3's JSON", "iperf's text"
@@ -60,9 +60,9 @@ _FORMS = [
 ]
 
 
-def recognise(content: Content, kind: str, log: Log) -> Text:
+def recognise(log: Log, kind: str, content: Content | None = None) -> Text:
     """Decode a file and set `log.form`, or refuse a form that does not hold this kind of trace."""
-    text = decode(content, log)
+    text = decode(content or survey(log), log)
     for form, mark, advice in _FORMS:
         if re.search(mark, text.start, re.MULTILINE):
             if advice or _KINDS[form] != kind:

@@ -9,10 +9,11 @@ from netsim.traces.log import Log
 from netsim.traces.tables.table import Role
 from netsim.traces.tables.units import DEGREES, LENGTH
 
-X = Role("x position", ("x posx xpos positionx xposition east",), LENGTH)
-Y = Role("y position", ("y posy ypos positiony yposition north",), LENGTH)
-LATITUDE = Role("latitude", ("latitude lat gpslat gpslatitude",), DEGREES)
-LONGITUDE = Role("longitude", ("longitude lon lng long gpslon gpslng gpslongitude",), DEGREES)
+X = Role("x position", ("x posx xpos positionx xposition east",), LENGTH, bounds=(-2e7, 2e7))
+Y = Role("y position", ("y posy ypos positiony yposition north",), LENGTH, bounds=(-2e7, 2e7))
+LATITUDE = Role("latitude", ("latitude lat gpslat gpslatitude",), DEGREES, bounds=(-90, 90))
+_LONGITUDES = "longitude lon lng long gpslon gpslng gpslongitude"
+LONGITUDE = Role("longitude", (_LONGITUDES,), DEGREES, bounds=(-180, 360))
 SPHERE = f"+R={EARTH_RADIUS_M}"
 
 
@@ -37,5 +38,7 @@ def to_metres(
     angle = np.arctan2(np.hypot(east, north), EARTH_RADIUS_M + up)
     if (far_m := angle.max() * EARTH_RADIUS_M) > 1e6:
         log.warnings.append(f"a place is {far_m / 1e3:,.0f} km from the centre: is it wrong?")
+    elif np.any((latitude == 0) & (longitude == 0)) and far_m > 2e5:
+        log.warnings.append("a place has latitude and longitude 0, which may stand for no fix")
     x_m, y_m = np.round([east, north] / np.sinc(angle / np.pi), 6) + 0.0
     return x_m, y_m, centre

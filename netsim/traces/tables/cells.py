@@ -4,15 +4,15 @@ Arrow cuts a block in which every line is a plain row. Any other block is cut li
 """
 
 import csv
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from netsim.traces.tables.layout import PADDING, Layout, is_comment, mend_stamps, split
+from netsim.traces.tables.layout import PADDING, Layout, is_comment, mend_stamps, padded, split
 from netsim.traces.tables.text import Text
 
 #: The most lines that a row with line breaks in its quoted cells may span.
@@ -20,51 +20,29 @@ _MAX_ROW_LINES = 20
 _SPACE, _LINE_FEED = b" \n"
 
 
-@dataclass
-class Cells:
-    """The text of some columns, in pieces, and the lines that were out of shape."""
+def read_cells(
+    text: Text, layout: Layout, wanted: list[int], open_ended: bool
+) -> tuple[pa.Table, dict[str, list[int]]]:
+    """The `wanted` columns of every row with the `line` on which it starts; and the odd lines.
 
-    columns: dict[int, list[pa.Array]]
-    lines: list[np.ndarray] = field(default_factory=list)
-    """The line on which each row starts, counted from 1."""
-    comments: list[int] = field(default_factory=list)
-    misshapen: list[int] = field(default_factory=list)
-    """The lines whose cells cannot be matched to the columns, and which gave no row."""
-    uneven: list[int] = field(default_factory=list)
-    """The lines that gave a row although they end early or late."""
-    unended: int | None = None
-    """The last line, if it has no line end."""
-
-    def add(self, columns: list[pa.Array], lines: np.ndarray) -> None:
-        for pieces, column in zip(self.columns.values(), columns, strict=True):
-            pieces.append(column)
-        self.lines.append(lines.astype(np.int32))
-
-
-def read_cells(text: Text, layout: Layout, wanted: list[int]) -> Cells:
-    """Read the `wanted` columns of every row below the header."""
-    cells = Cells({index: [] for index in wanted})
-    line = layout.skipped_lines + 1
-    for number, block in enumerate(text.blocks()):
+    Those are `comments`, `misshapen` ones, which give no row, and `uneven` ones, which give a row
+    although they end early or late. An `open_ended` row may have separators in its last cell.
+    """
+    pieces, odd, line = [], defaultdict[str, list[int]](list), layout.skipped_lines + 1
+    for number, block in enumerate(text.whole_lines()):
         if number == 0:
             block = block.split("\n", layout.skipped_lines)[-1]
-        if not block.endswith("\n") and text.content.cut:
-            block = block[: block.rfind("\n") + 1]
-        elif not block.endswith("\n"):
-            if block.rpartition("\n")[2].strip():
-                cells.unended = line + block.count("\n")
-            block += "\n"
         if layout.separator == " ":
             block = _single_spaced(block)
         block = mend_stamps(block, layout.separator)
-
-        count = block.count("\n")
-        if columns := _cut_plain_rows(block, count, layout, wanted):
-            cells.add(columns, np.arange(line, line + count))
-        else:
-            _cut_any_rows(block, line, layout, cells)
-        line += count
-    return cells
+        lines = np.arange(line, line + block.count("\n"), dtype=np.int32)
+        line += len(lines)
+        if not (columns := _cut_plain_rows(block, len(lines), layout, wanted)):
+            rows = dict(_cut_any_rows(block, lines, layout, open_ended, odd))
+            cells = (pa.array([row[at] for row in rows.values()], pa.string()) for at in wanted)
+            columns, lines = [pc.utf8_trim(c, PADDING) for c in cells], np.fromiter(rows, np.int32)
+        pieces.append(pa.table([*columns, lines], [*map(str, wanted), "line"]))
+    return pa.concat_tables(pieces), odd
 
 
 def _single_spaced(block: str) -> str:
@@ -80,7 +58,7 @@ def _cut_plain_rows(block: str, count: int, layout: Layout, wanted: list[int]) -
     for mark in "#%/":  # Looking for one character first is much quicker.
         if mark in block and (block.startswith(mark) or f"\n{mark}" in block):
             return []
-    names = [str(index) for index in range(len(layout.header))]
+    names = [str(index) for index in range(len(layout.columns))]
     try:
         table = pyarrow.csv.read_csv(
             pa.py_buffer(block.encode()),
@@ -100,33 +78,24 @@ def _cut_plain_rows(block: str, count: int, layout: Layout, wanted: list[int]) -
     return columns if np.all(lengths) else []
 
 
-def _cut_any_rows(block: str, first_line: int, layout: Layout, cells: Cells) -> None:
-    width = len(layout.header)
-    # Free text in the last column, such as Wireshark's Info, may hold unquoted separators.
-    open_ended = (
-        width - 1 > max(cells.columns)
-        and bool(layout.sample_of(width - 1))
-        and not layout.holds_values(width - 1)
-    )
-    rows, lines = [], []
+def _cut_any_rows(
+    block: str, lines: np.ndarray, layout: Layout, open_ended: bool, odd: dict[str, list[int]]
+) -> Iterator[tuple[int, list[str]]]:
+    width = len(layout.columns)
     for offset, row in _rows(block.split("\n")[:-1], layout.separator, width):
-        line = first_line + offset
         if not "".join(row).strip(PADDING):
             continue
         surplus = bool("".join(row[width:]).strip(PADDING))
         # Between spaces, there is no telling which cells are missing.
         shifted = surplus or (len(row) < width and layout.separator == " ")
         if is_comment(row[0]):
-            cells.comments.append(line)
+            odd["comments"].append(lines[offset])
         elif shifted and not open_ended:
-            cells.misshapen.append(line)
+            odd["misshapen"].append(lines[offset])
         else:
             if surplus or len(row) < width:
-                cells.uneven.append(line)
-            rows.append(row + [""] * (width - len(row)))
-            lines.append(line)
-    columns = [pa.array([row[index] for row in rows], pa.string()) for index in cells.columns]
-    cells.add([pc.utf8_trim(column, PADDING) for column in columns], np.array(lines))
+                odd["uneven"].append(lines[offset])
+            yield lines[offset], padded(row, width)
 
 
 def _rows(lines: list[str], separator: str, width: int) -> Iterator[tuple[int, list[str]]]:

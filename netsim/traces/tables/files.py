@@ -48,26 +48,19 @@ class Content:
         return self.path.open("rb")
 
 
-class _Unpacker(io.RawIOBase):
+class _Unpacker(gzip.GzipFile):
     """A gzip stream that, if it was cut, gives what it has and marks its content as cut."""
 
     def __init__(self, content: Content) -> None:
+        super().__init__(content.path)
         self._content = content
-        self._stream = gzip.GzipFile(content.path)
-
-    def readable(self) -> bool:
-        return True
 
     def readinto(self, buffer: Any) -> int:
         try:
-            return self._stream.readinto1(buffer)
+            return self.readinto1(buffer)
         except EOFError:
             self._content.cut = True
             return 0
-
-    def close(self) -> None:
-        self._stream.close()
-        super().close()
 
 
 def survey(log: Log) -> Content:
@@ -96,13 +89,12 @@ def survey(log: Log) -> Content:
 
 def _measure(content: Content, log: Log) -> None:
     stored = content.path.stat().st_size
-    _require_within_limits(stored, stored, log)
     decoder = codecs.getincrementaldecoder("utf-8")()
     size = line_feeds = returns = 0
     with content.open() as stream:
         while chunk := stream.read(_CHUNK_BYTES):
             size += len(chunk)
-            _require_within_limits(size, stored, log)
+            _require_within_limits(max(size, stored), stored, log)
             content.head = content.head or chunk
             line_feeds += chunk.count(b"\n")
             returns += chunk.count(b"\r") if b"\r" in chunk else 0

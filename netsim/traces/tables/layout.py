@@ -3,8 +3,9 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import multimode
 
 from netsim.traces.log import Log, counted
 from netsim.traces.tables.units import is_unit, with_unit
@@ -31,21 +32,10 @@ class Layout:
     """How to cut a table into cells."""
 
     separator: str
-    header: tuple[str, ...]
-    """A name for each column. All are empty if the file has no header."""
+    columns: list[tuple[str, ...]]
+    """The name of each, which is empty without a header, and then its first cells."""
     skipped_lines: int
     """The number of lines above the data."""
-    sample: tuple[tuple[str, ...], ...]
-    """The first rows of data, each as wide as the header."""
-
-    def sample_of(self, index: int) -> list[str]:
-        """The first cells of a column that are not empty."""
-        return [row[index] for row in self.sample if row[index]]
-
-    def holds_values(self, index: int) -> bool:
-        """Whether a column holds mostly numbers or times."""
-        cells = self.sample_of(index)
-        return 2 * sum(map(is_value, cells)) > len(cells)
 
 
 def is_comment(line: str) -> bool:
@@ -92,29 +82,28 @@ def find_layout(
     data = [row for row in rows if any(map(is_value, row))]
     if not data:
         raise log.error("the file has no rows of data: no cell holds a number or a time")
-    width = _commonest(map(len, data))
+    width = max(multimode(map(len, data)))
     counts = Counter(index for row in data for index, cell in enumerate(row) if is_value(cell))
     valued = {index for index, count in counts.items() if 2 * count > max(counts.values())}
     is_data = [any(is_value(row[index]) for index in valued if index < len(row)) for row in rows]
 
-    filled = _commonest(len(_trimmed(row)) for row in data)
+    filled = max(multimode(map(_filled, data)))
     start, header = _find_header(lines, is_data, separator, range(filled, width + 1), is_name)
     above = sum(bool(line.strip(PADDING + separator)) for line in lines[: start - bool(header)])
     log.left_out["above the table"] += above
     if any(is_data[: start - bool(header)]):
         log.warnings.append(f"skipped {counted(above, 'line')} above the table")
     if header and start < len(rows) and not is_data[start] and any(map(is_unit, rows[start])):
-        header = list(map(with_unit, header, _padded(rows[start], len(header))))
+        header = list(map(with_unit, header, padded(rows[start], len(header))))
         start += 1
 
     if header:  # Cells that a short header does not name will be reported, row by row.
-        width = len(header) if len(header) < filled else max(width, len(_trimmed(header)))
+        width = len(header) if len(header) < filled else max(width, _filled(header))
     sample = [row for row, keep in zip(rows[start:], is_data[start:], strict=True) if keep]
     if not sample:
         raise log.error("the file has no rows of data below its header")
-    return Layout(
-        separator, _padded(header, width), start, tuple(_padded(row, width) for row in sample)
-    )
+    columns = zip(*(padded(row, width) for row in [header, *sample]), strict=True)
+    return Layout(separator, list(columns), start)
 
 
 def _find_separator(lines: list[str]) -> str:
@@ -161,7 +150,9 @@ def _find_header(
         known = sum(map(is_name, cells))
         if is_data[number] and 4 * sum(map(is_value, cells)) > len(cells):
             continue  # A few numbers in a header are a spreadsheet's sums on the side.
-        fits = number < first_data and _could_name(cells, widths)
+        # A header is as wide as the data, and is more than a title in its first cell.
+        wide = len(cells) >= widths.start and min(2, widths.start) <= _filled(cells) < widths.stop
+        fits = wide and number < first_data
         if is_comment(line) and not (fits and known):
             continue
         is_units_row = bool(best[1]) and any(map(is_unit, cells))
@@ -172,33 +163,17 @@ def _find_header(
     return best
 
 
-def _could_name(cells: list[str], widths: range) -> bool:
-    """Whether a line is as wide as the data, and is more than a title in its first cell."""
-    named = len(_trimmed(cells))
-    return len(cells) >= widths.start and min(2, widths.start) <= named < widths.stop
-
-
 def _header_cells(line: str, separator: str) -> list[str]:
-    cells = split(re.sub(r"^\s*[#%/]+(fields\t)? *", "", line), separator)
-    if separator != " ":
-        return cells
-    names: list[str] = []
-    for cell in cells:
-        if names and cell.startswith(("(", "[")):  # "time (s)" is one name.
-            names[-1] += f" {cell}"
-        else:
-            names.append(cell)
-    return names
+    line = re.sub(r"^\s*[#%/]+(fields\t)? *", "", line)
+    if separator == " ":  # "time (s)" is one name.
+        line = re.sub(r"(?<=\S)[ \t]+(?=[(\[])", "\0", line)
+    return [cell.replace("\0", " ") for cell in split(line, separator)]
 
 
-def _commonest(widths: Iterable[int]) -> int:
-    counts = Counter(widths)
-    return max(counts, key=lambda width: (counts[width], width))
+def _filled(row: list[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return max((index + 1 for index, cell in enumerate(row) if cell), default=0)
 
 
-def _trimmed(row: list[str]) -> list[str]:
-    return row[: max((index + 1 for index, cell in enumerate(row) if cell), default=0)]
-
-
-def _padded(row: list[str], width: int) -> tuple[str, ...]:
-    return tuple(row[:width] + [""] * (width - len(row)))
+def padded(row: list[str], width: int) -> list[str]:
+    return row[:width] + [""] * (width - len(row))

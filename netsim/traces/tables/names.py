@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from netsim.traces.log import quoted
 from netsim.traces.settings import option
-from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.table import Role, Rows
 
 #: The name of the one user of a table without users, and of rows whose source is missing.
 ALL, UNKNOWN = "all", "unknown"
@@ -18,34 +18,13 @@ USERS = Role(
     "user",
     (
         "user userid username",
-        "client clientid device deviceid ue ueid phone node nodeid source terminal "
-        "station vehicle vehicleid imsi imei",
+        "client clientid device deviceid ue ueid phone node nodeid source",
         "id uid guid name",
     ),
     key="source_column",
 )
-
-
-def find_users(table: Table) -> Column | None:
-    """The column of users in a table that has many rows for each. An `id` may only number them."""
-    who = table.find(USERS)
-    cells = table.layout.sample_of(who.index) if who else []
-    if who and not cells:
-        table.log.warnings.append(f"{who} is empty, so all rows count as one user's")
-    vague = who and USERS.rank(who.name) == 2 and not table.file.source_column
-    return None if not cells or (vague and len(set(cells)) == len(cells)) else who
-
-
-def read_users_of(rows: Rows, who: Column | None) -> dict[str, np.ndarray]:
-    """The good rows of each user, in natural order."""
-    if not who:
-        return {ALL: np.flatnonzero(rows.good)}
-    rows.log.notes.append(f"users from {who}")
-    rows.leave_out(rows.is_empty(who), who, "no user")
-    user, names = read_names(rows, rows.text(who))
-    order = np.flatnonzero(rows.good)[np.argsort(user[rows.good], kind="stable")]
-    ends = np.searchsorted(user[order], np.arange(1, len(names)))
-    return dict(zip(names, np.split(order, ends), strict=False))
+#: Further names for those who move or measure, which a table of users may use for other things.
+MOVERS = "terminal vehicle vehicleid imsi imei subscriber rnti taxi taxiid mmsi icao24"
 
 
 def read_names(rows: Rows, text: pa.ChunkedArray) -> tuple[np.ndarray, tuple[str, ...]]:

@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from netsim.traces.settings import option
-from netsim.traces.tables.table import Column, Rows
+from netsim.traces.tables.table import Column, Role, Rows
+from netsim.traces.tables.units import UNCLEAR
 
 _OTHER_MARK = {".": ",", ",": "."}
 _GAPS = " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
@@ -17,18 +19,35 @@ _EITHER_WAY = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
 def read_numbers(
-    rows: Rows, column: Column, peers: Sequence[Column] = (), nothing: str | None = None
+    rows: Rows, column: Column, role: Role, unit: str | None = None, peers: Sequence[Column] = ()
 ) -> np.ndarray:
-    """A column as correctly rounded floats. Rows without a finite number are left out, as NaN.
+    """A column as floats in the unit that we compute in. Rows without a fitting one are left out.
 
-    The `peers` are other columns of numbers, which may show what the decimal mark is. A cell
-    that holds just `nothing` counts as 0.
+    `unit` is the default. The `peers` are other columns, which may show what the decimal mark is.
     """
     values = to_floats(rows.text(column), decimal_mark(rows, column, peers))
-    if nothing:
-        values[rows.holds(column, [nothing])] = 0
+    if role.nothing:
+        values[rows.holds(column, [role.nothing])] = 0
     rows.leave_out(np.isnan(values), column, "no number")
+    if role.units.sizes:
+        values = role.units.convert(values, find_unit(rows, column, role, unit))
+    low, high = role.bounds
+    rows.leave_out((values < low) | (values > high), column, f"an impossible {role.meaning}")
     return values
+
+
+def find_unit(rows: Rows, column: Column, role: Role, default: str | None) -> str:
+    """The unit that an option or else the header gives: `size_unit` goes with `size_column`."""
+    key = str(role.key).replace("column", "unit")
+    stated = getattr(rows.file, key) or role.units.split(column.name)[1]
+    unit = stated or default
+    if unit is None or unit == UNCLEAR:
+        raise rows.log.error(
+            f"the unit of the {role.meaning} in {column} is {'unclear' if unit else 'not given'}. "
+            f"Set {option(key)} to one of: {', '.join(role.units.sizes)}"
+        )
+    rows.log.notes.append(f"{role.meaning}s from {column}, {'in' if stated else 'taken as'} {unit}")
+    return unit
 
 
 def to_floats(text: pa.ChunkedArray, mark: str) -> np.ndarray:
@@ -40,10 +59,8 @@ def to_floats(text: pa.ChunkedArray, mark: str) -> np.ndarray:
 def parse(text: pa.Array, mark: str) -> tuple[pa.Array, np.ndarray]:
     """Numbers respelled as in 1234.5, and their values. Any other cell becomes null and NaN."""
     if mark == ".":
-        try:
+        with suppress(pa.ArrowInvalid):
             return text, text.cast(pa.float64()).to_numpy()
-        except pa.ArrowInvalid:
-            pass
     text = pc.replace_substring(text, "\N{MINUS SIGN}", "-")
     text = pc.if_else(pc.match_substring_regex(text, _number_pattern(mark)), text, None)
     text = pc.replace_substring_regex(text, f"[{_OTHER_MARK[mark]}{_GAPS}]", "")
@@ -60,37 +77,22 @@ def roughly(cells: list[str]) -> np.ndarray:
 
 def decimal_mark(rows: Rows, column: Column, peers: Sequence[Column] = ()) -> str:
     """The mark that the user chose, or that the column or else its peers show."""
-    if rows.file.decimal:
-        return rows.file.decimal
-    text = rows.text(column)
-    if mark := _shown_mark(text):
+    if mark := rows.file.decimal or _shown_mark(rows.text(column)):
         return mark
-    doubtful = first_match(rows, column, _EITHER_WAY)
-    if doubtful is None:
+    if not (doubtful := rows.matches(column, _EITHER_WAY)).any():
         return "."
     shown = {_shown_mark(rows.text(peer)) for peer in peers if peer != column} - {None}
     if len(shown) == 1:
         return str(shown.pop())
-    if "." in text[doubtful].as_py() and not _points_may_group(rows, column):
+    example = rows.where(column, doubtful)
+    # Semicolons come with decimal commas, and commas do not. Otherwise, 512 betrays 1.024.
+    separator, short = rows.table.layout.separator, rows.matches(column, r"^[1-9]\d{0,2}$")
+    if "." in example and separator != ";" and (separator == "," or not short.any()):
         return "."
     raise rows.log.error(
-        f"{column} is ambiguous: {rows.where(column, doubtful)}, where the mark may be a decimal "
+        f"{column} is ambiguous: {example}, where the mark may be a decimal "
         f'mark or may group thousands. Set {option("decimal")} to "." or ","'
     )
-
-
-def first_match(rows: Rows, column: Column, pattern: str) -> int | None:
-    """The first good row whose cell matches a pattern."""
-    matches = rows.matches(column, pattern) & rows.good
-    return int(np.argmax(matches)) if matches.any() else None
-
-
-def _points_may_group(rows: Rows, column: Column) -> bool:
-    """Semicolons come with decimal commas, and commas do not. Otherwise, 512 betrays 1.024."""
-    separator = rows.table.layout.separator
-    if separator in ",;":
-        return separator == ";"
-    return first_match(rows, column, r"^[1-9]\d{0,2}$") is not None
 
 
 def _shown_mark(text: pa.ChunkedArray) -> str | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from netsim.errors import InputError
 from netsim.traces.log import counted, quoted
 from netsim.traces.settings import option
-from netsim.traces.tables.cells import Cells, read_cells
-from netsim.traces.tables.layout import SAMPLE_LINES, find_layout
+from netsim.traces.tables.cells import read_cells
+from netsim.traces.tables.layout import SAMPLE_LINES, find_layout, is_value
 from netsim.traces.tables.text import Text
 from netsim.traces.tables.units import NO_UNITS, Units
 
@@ -29,6 +29,10 @@ class Role:
     units: Units = NO_UNITS
     key: str | None = None
     """The option that chooses the column."""
+    bounds: tuple[float, float] = (0, np.inf)
+    """The values that are possible, in the unit that we compute in."""
+    nothing: str = ""
+    """A cell that stands for 0."""
 
     def rank(self, header: str) -> int | None:
         """The best group that holds this name. With '+' a name needs a unit; '+' is only one."""
@@ -39,11 +43,28 @@ class Role:
 
 @dataclass(frozen=True)
 class Column:
+    """A column, with its cells in the first rows of data. Without a header, its name is empty."""
+
     index: int
     name: str
+    cells: tuple[str, ...] = field(compare=False)
 
     def __str__(self) -> str:
         return f"column {self.index + 1}" + (f" ({quoted(self.name)})" if self.name else "")
+
+    @property
+    def sample(self) -> list[str]:
+        """The first cells that are not empty."""
+        return list(filter(None, self.cells))
+
+    @property
+    def words(self) -> set[str]:
+        return {cell.lower() for cell in self.sample}
+
+    @property
+    def holds_values(self) -> bool:
+        """Whether it holds mostly numbers or times."""
+        return 2 * sum(map(is_value, self.sample)) > len(self.sample)
 
 
 class Table:
@@ -61,12 +82,9 @@ class Table:
             lambda cell: any(role.rank(cell) is not None for role in roles),
             self.log,
         )
-        self.has_header = any(self.layout.header)
-        self.columns = [
-            Column(index, name)
-            for index, name in enumerate(self.layout.header)
-            if name or self.layout.sample_of(index)
-        ]
+        self.every_column = [Column(i, c[0], c[1:]) for i, c in enumerate(self.layout.columns)]
+        self.columns = [column for column in self.every_column if column.name or column.sample]
+        self.has_header = any(column.name for column in self.columns)
         ignored = [
             self._chosen(name, Role("one to ignore", (), key="ignore_columns"))
             for name in filter(None, str(self.file.ignore_columns or "").split(","))
@@ -105,7 +123,10 @@ class Table:
         """The error that asks which column has a role."""
         cause = cause or ("no column has a known name" if self.has_header else "there is no header")
         fix = f"Set {option(role.key)} to one of" if role.key else "Keep only one of"
-        listed = [self._example(column) for column in among or self.columns]
+        listed = [
+            f"{column} with {quoted(column.sample[0])}" if not column.name else str(column)
+            for column in among or self.columns
+        ]
         return self.log.error(
             f"which column is the {role.meaning}? {cause[0].upper()}{cause[1:]}. "
             f"{fix}: {', '.join(listed[:20])}{', ...' if listed[20:] else ''}"
@@ -117,28 +138,19 @@ class Table:
         for column in used:
             if used.count(column) > 1:
                 raise self.log.error(f"{column} cannot serve twice; choose another for one use")
-        if unused := [quoted(c.name) if c.name else str(c) for c in self.unused(used)]:
-            more = f" and {len(unused) - 12} more" if unused[12:] else ""
-            self.log.unused = f"not used: {', '.join(unused[:12])}{more}"
         # A footer's label is usually in the first column.
-        wanted = sorted({0, *(column.index for column in [*used, *spare, *self.filters])})
-        rows = Rows(self, read_cells(self.text, self.layout, wanted))
-        for index in wanted:
-            if not re.match(_TOTALS, self.layout.sample[0][index]):  # or such words are data
-                column = Column(index, self.layout.header[index])
+        wanted = {self.every_column[0], *used, *spare, *self.filters}
+        rows = Rows(self, wanted, self.unused(used))
+        for column in self.every_column:
+            if column in wanted and not re.match(_TOTALS, column.cells[0]):  # or these are data
                 rows.leave_out(rows.matches(column, _TOTALS), column, "the label of a summary")
         for column, values in self.filters.items():
-            rows.set_aside(
-                ~rows.holds(column, values.split("|")), f"where {column} is not {values}"
-            )
-            if not rows.good.any():
-                raise self.log.error(f"no row has {quoted(values)} in {column}")
+            rows.pick(column, values)
         return rows
 
     def _chosen(self, choice: str, role: Role) -> Column:
         if (choice := choice.strip()).isdecimal():
-            header = self.layout.header
-            found = [Column(i, name) for i, name in enumerate(header) if str(i + 1) == choice]
+            found = [column for column in self.every_column if str(column.index + 1) == choice]
         else:
             found = [column for column in self.columns if column.name == choice] or [
                 column for column in self.columns if column.name.lower() == choice.lower()
@@ -148,10 +160,6 @@ class Table:
             raise self.ask(role, f"there is {count} column {quoted(choice)}", found)
         return found[0]
 
-    def _example(self, column: Column) -> str:
-        cells = self.layout.sample_of(column.index)
-        return f"{column} with {quoted(cells[0])}" if cells and not column.name else str(column)
-
 
 class Rows:
     """The cells of some columns, and a record of which rows are left out and why.
@@ -159,26 +167,30 @@ class Rows:
     Arrays keep one entry for every row, good or bad, until `settle` says which to use.
     """
 
-    def __init__(self, table: Table, cells: Cells) -> None:
-        self.table = table
-        self.file = table.file
-        self.log = table.log
-        self._cells = cells
-        self._lines = np.concatenate(cells.lines)
+    def __init__(self, table: Table, wanted: set[Column], unused: list[Column]) -> None:
+        self.table, self.file, self.log, self.unused = table, table.file, table.log, unused
+        indices = sorted(column.index for column in wanted)
+        # Free text in the last column, such as Wireshark's Info, may hold unquoted separators.
+        last = table.every_column[-1]
+        open_ended = last not in wanted and bool(last.sample) and not last.holds_values
+        self._cells, self.odd = read_cells(table.text, table.layout, indices, open_ended)
+        self._lines = self._cells["line"].to_numpy()
         self.good = np.ones(len(self._lines), bool)
-        self._shape = f"more or fewer cells than the table's {len(table.layout.header)}"
-        causes = {"a comment mark at the start": cells.comments, self._shape: cells.misshapen}
-        self._faults = [(len(at), f"{cause} ({_listed(at)})") for cause, at in causes.items() if at]
-        self._unreadable = len(cells.misshapen)
+        self.misshape = f"more or fewer cells than the table's {len(table.every_column)}"
+        causes = {"comments": "a comment mark at the start", "misshapen": self.misshape}
+        odd = [(self.odd[kind], cause) for kind, cause in causes.items()]
+        self._faults = [(len(at), f"{cause} ({_listed(at)})") for at, cause in odd if at]
+        self._unreadable = len(self.odd["misshapen"])
 
     def text(self, column: Column) -> pa.ChunkedArray:
-        return pa.chunked_array(self._cells.columns[column.index], pa.string())
+        return self._cells[str(column.index)]
 
     def is_empty(self, column: Column) -> np.ndarray:
         return pc.equal(self.text(column), "").to_numpy()
 
     def matches(self, column: Column, pattern: str) -> np.ndarray:
-        return pc.match_substring_regex(self.text(column), pattern).to_numpy()
+        """Which rows are good and match a pattern."""
+        return pc.match_substring_regex(self.text(column), pattern).to_numpy() & self.good
 
     def holds(self, column: Column, words: Iterable[str]) -> np.ndarray:
         among = pa.array([word.strip().lower() for word in words])
@@ -193,8 +205,15 @@ class Rows:
         self.log.left_out[cause] += int(np.sum(others & self.good))
         self.good &= ~others
 
-    def where(self, column: Column, row: int) -> str:
-        """A cell, for a message."""
+    def pick(self, column: Column, values: str) -> None:
+        """Keep the rows that have one of the `values`, as in 'a|b'."""
+        self.set_aside(~self.holds(column, values.split("|")), f"where {column} is not {values}")
+        if not self.good.any():
+            raise self.log.error(f"no row has {quoted(values)} in {column}")
+
+    def where(self, column: Column, among: np.ndarray) -> str:
+        """The first good cell `among` some rows, for a message."""
+        row = int(np.argmax(among & self.good))
         return f"line {self._lines[row]} has {quoted(self.text(column)[row].as_py())}"
 
     def leave_out(self, bad: np.ndarray, column: Column, cause: str) -> None:
@@ -202,20 +221,15 @@ class Rows:
         bad = bad & self.good
         if not bad.any():
             return
-        self.good &= ~bad
         empty = bad & self.is_empty(column)
         if count := int(empty.sum()):
             self._faults.append((count, f"nothing in {column} ({_listed(self._lines[empty])})"))
-            self._unreadable += int(np.isin(self._lines[empty], self._cells.uneven).sum())
+            self._unreadable += int(np.isin(self._lines[empty], self.odd["uneven"]).sum())
         if count := int((bad & ~empty).sum()):
-            example = self.where(column, int(np.argmax(bad & ~empty)))
+            example = self.where(column, bad & ~empty)
             self._faults.append((count, f"{cause} in {column} ({example})"))
             self._unreadable += count
-
-    def refuse_misshapen(self) -> None:
-        """For a table that cannot spare a row."""
-        if self._cells.misshapen:
-            raise self.log.error(f"line {self._cells.misshapen[0]} has {self._shape}")
+        self.good &= ~bad
 
     def settle(self) -> np.ndarray:
         """Report the rows that were left out, free the text, and return which rows are good.
@@ -230,15 +244,16 @@ class Rows:
                 + (f": {counted(count, 'row')} with {fault}" if count else "")
                 + f". Check the choice of columns, {option('separator')} and {option('decimal')}"
             )
-        warn = self.log.warnings.append
         self.log.used = good
         for count, fault in self._faults:
             self.log.unreadable(count, fault)
-        if uneven := self._lines[self.good & np.isin(self._lines, self._cells.uneven)].tolist():
-            warn(f"kept {counted(len(uneven), 'row')} with {self._shape} ({_listed(uneven)})")
-        if self._cells.unended:
-            warn(f"line {self._cells.unended} has no line end, so the file may have been cut short")
-        self._cells.columns.clear()
+        if uneven := self._lines[self.good & np.isin(self._lines, self.odd["uneven"])].tolist():
+            kept = counted(len(uneven), "row")
+            self.log.warnings.append(f"kept {kept} with {self.misshape} ({_listed(uneven)})")
+        if unused := [quoted(c.name) if c.name else str(c) for c in self.unused]:
+            more = f" and {len(unused) - 12} more" if unused[12:] else ""
+            self.log.notes.append(f"not used: {', '.join(unused[:12])}{more}")
+        del self._cells
         pa.default_memory_pool().release_unused()
         return self.good
 

@@ -49,11 +49,19 @@ class Text:
                     )
                 yield block + rest
 
+    def whole_lines(self) -> Iterator[str]:
+        """The blocks, with a last line that is ended, or dropped if the file was cut in it."""
+        for block in self.blocks():
+            end = block.rfind("\n") + 1
+            if block[end:].strip() and not self.content.cut:
+                line = self.content.lines + 1
+                self.log.warnings.append(f"line {line} has no line end, so it may be cut short")
+                block, end = block + "\n", len(block) + 1
+            yield block[:end]
+
     def lines(self) -> Iterator[str]:
         """The lines that are not blank, for forms that are not tables."""
-        for block in self.blocks():
-            if not block.endswith("\n"):
-                self.log.warnings.append("the last line has no line end, so it may be cut short")
+        for block in self.whole_lines():
             yield from filter(None, map(str.strip, block.split("\n")))
 
 

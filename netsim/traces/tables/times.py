@@ -1,7 +1,6 @@
 """Columns of times: relative numbers, epoch stamps, dates and times of day."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 
@@ -49,26 +48,20 @@ _SPREADSHEET_DAYS = (34700, 54800)
 _MAX_TIME_S = 1e11
 
 
-@dataclass(frozen=True)
-class Times:
-    """Columns of seconds on one clock."""
-
-    columns_s: list[np.ndarray]
-    absolute: bool
-    """Whether the file has stamps. They count from an arbitrary moment near the data."""
-
-
-def time_columns(table: Table, time: Column) -> list[Column]:
-    """The columns to read for a time: itself, and the column of dates if it has only a clock."""
-    cells = {column: table.layout.sample_of(column.index) for column in table.columns}
-    if not cells.get(time) or ":" not in cells[time][0][:3]:
-        return [time]
-    days = [c for c in cells if _are_dates(cells[c]) and not any(":" in cell for cell in cells[c])]
-    if len(days) > 1:
-        days = [column for column in days if column.index == time.index - 1]
-        if not days:
+def date_columns(table: Table, *times: Column | None) -> list[Column]:
+    """The columns of dates that belong to those `times` that have only a clock."""
+    clocks = [time for time in times if time and is_clock(time)]
+    days = [c for c in table.columns if clocks and _are_dates(c.sample) and ":" not in str(c.cells)]
+    if len(days) < 2:
+        return days
+    for time in clocks:
+        if table.every_column[time.index - 1] not in days or not time.index:
             raise table.log.error(f"{time} needs its dates in the column just before it")
-    return [time, *days]
+    return [table.every_column[time.index - 1] for time in clocks]
+
+
+def is_clock(time: Column) -> bool:
+    return ":" in "".join(time.sample[:1])[:3]
 
 
 def looks_like_stamps(cells: list[str]) -> bool:
@@ -76,22 +69,27 @@ def looks_like_stamps(cells: list[str]) -> bool:
     return _are_dates(cells) or _epoch_unit(numbers.roughly(cells)) is not None
 
 
-def read_times(rows: Rows, columns: Sequence[Column], peers: Sequence[Column] = ()) -> Times:
-    """Read columns of times, and leave out the rows that have none."""
+def read_times(
+    rows: Rows, columns: Sequence[Column], peers: Sequence[Column] = ()
+) -> tuple[list[np.ndarray], bool]:
+    """Columns of seconds on one clock, and whether they are stamps. Rows without are left out.
+
+    Stamps count from an arbitrary moment near the data.
+    """
     for column in columns:
         if "delta" in column.name.lower():
             raise rows.log.error(
                 f"{column} holds the gaps between rows. Set {option('time_column')} to their times"
             )
-    if _are_dates(rows.table.layout.sample_of(columns[0].index)):
-        return Times(_read_dates(rows, columns), absolute=True)
+    if _are_dates(columns[0].sample):
+        return _read_dates(rows, columns), True
 
     marks = [_decimal_mark(rows, column, [*columns, *peers]) for column in columns]
     values = [numbers.to_floats(rows.text(c), mark) for c, mark in zip(columns, marks, strict=True)]
     for column, value in zip(columns, values, strict=True):
         rows.leave_out(np.isnan(value), column, "no time")
     if not rows.good.any():
-        return Times(values, absolute=False)
+        return values, False
 
     units = _units(rows, columns, values)
     middle = np.quantile(values[0][rows.good], 0.5, method="lower")
@@ -106,7 +104,7 @@ def read_times(rows: Rows, columns: Sequence[Column], peers: Sequence[Column] = 
             origin = Fraction(int(middle_s)) / TIME.sizes[unit]
             value = _count_from(origin, rows.text(column), mark)
         columns_s.append(TIME.convert(value, unit))
-    return Times(columns_s, absolute)
+    return columns_s, absolute
 
 
 def time_order(times_s: np.ndarray, noun: str, log: Log) -> np.ndarray | slice:
@@ -137,7 +135,7 @@ def _are_dates(cells: list[str]) -> bool:
 def _read_dates(rows: Rows, columns: Sequence[Column]) -> list[np.ndarray]:
     pieces = []
     for column in columns:
-        parts = [rows.text(part) for part in reversed(time_columns(rows.table, column))]
+        parts = [rows.text(part) for part in [*date_columns(rows.table, column), column]]
         pieces += (pc.binary_join_element_wise(*parts, " ") if parts[1:] else parts[0]).chunks
     stamps = dates.to_nanoseconds(pa.chunked_array(pieces), rows.file.date_order, rows.log)
     stamps_ns = np.split(stamps, len(columns))
@@ -158,11 +156,11 @@ def _decimal_mark(rows: Rows, column: Column, peers: Sequence[Column]) -> str:
     """A spreadsheet that takes the point of 2.279022 to group thousands saves 2.279.022."""
     if not rows.file.decimal:
         marks = r"\." if rows.table.layout.separator == "," else "[.,]"
-        mangled = numbers.first_match(rows, column, rf"^\d{{1,3}}({marks}\d{{3}}){{2,}}$")
-        cell = "" if mangled is None else rows.text(column)[mangled].as_py()
-        if mangled is not None and ("." in cell) != ("," in cell):
+        mangled = rows.matches(column, rf"^\d{{1,3}}({marks}\d{{3}}){{2,}}$")
+        cell = rows.where(column, mangled) if mangled.any() else ""
+        if ("." in cell) != ("," in cell):
             raise rows.log.error(
-                f"the times in {column} are ambiguous: {rows.where(column, mangled)}. A "
+                f"the times in {column} are ambiguous: {cell}. A "
                 "spreadsheet seems to have taken the decimal mark for a thousands separator, so "
                 "its place is lost. Export the trace again or, if all times are whole numbers of "
                 f'one unit, set {option("decimal")} to "{"," if "." in cell else "."}" and '
@@ -189,7 +187,6 @@ def _question_seconds(rows: Rows, column: Column, values: np.ndarray) -> None:
     """Speak up where numbers without a unit do not look like seconds."""
     fractional = values != np.floor(values)
     low, high = values.min(), values.max()
-    example = rows.where(column, int(np.flatnonzero(rows.good)[-1]))
     if not fractional.any():
         rows.log.warnings.append(
             "the times are whole numbers without a unit, taken as seconds; "
@@ -197,13 +194,13 @@ def _question_seconds(rows: Rows, column: Column, values: np.ndarray) -> None:
         )
     elif _SPREADSHEET_DAYS[0] < low < _SPREADSHEET_DAYS[1] and high < low + 31:
         raise rows.log.error(
-            f"the times in {column} may be seconds or a spreadsheet's days: {example}. "
+            f"the times in {column} may be seconds or a spreadsheet's days, such as {low}. "
             f'Set {option("time_unit")} to "s" or "d"'
         )
     elif high > 1e6 and np.all((values < 1) | (~fractional & (values >= 1e6))):
         raise rows.log.error(
             f"the times in {column} seem to have lost their decimal mark from 1 s on, as when a "
-            f"spreadsheet saves them: {example}. Export the trace again"
+            f"spreadsheet saves them: one is {high:.0f}. Export the trace again"
         )
 
 
@@ -220,11 +217,11 @@ def _epoch_unit(values: np.ndarray) -> str | None:
 
 
 def _refuse_rounded_stamps(rows: Rows, column: Column) -> None:
-    cells = rows.table.layout.sample_of(column.index)
+    cells = column.sample
     if all("e" in cell.lower()[:9] for cell in cells) and len(set(cells)) < len(cells):
         raise rows.log.error(
             f"the epoch times in {column} have lost digits, as when a spreadsheet saves them: "
-            f"{rows.where(column, int(np.argmax(rows.good)))}. Export the trace again"
+            f"{rows.where(column, rows.good)}. Export the trace again"
         )
 
 

@@ -2,8 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
@@ -14,20 +12,22 @@ UNCLEAR = "unclear"
 _MULTIPLIER = r"x?10\d*|1e\d+|kilo|mega|giga|milli|micro|nano"
 
 
-@dataclass(frozen=True)
 class Units:
-    """The units of one quantity."""
+    """The units of one quantity: each one's name, size in the unit we compute in, and spellings.
 
-    sizes: Mapping[str, Fraction | int]
-    """Each unit in terms of the one that we compute in."""
-    spellings: Mapping[str, str]
-    """Each unit's spellings without punctuation. Those in lower case match in any case."""
+    Spellings have no punctuation. Those in lower case match in any case.
+    """
+
+    def __init__(self, *units: tuple[str, Fraction | int, str]) -> None:
+        self.sizes = {name: size for name, size, _ in units if name != UNCLEAR}
+        self._names = {word: name for name, _, spellings in units for word in spellings.split()}
 
     def split(self, header: str) -> tuple[str, str | None]:
         """A header's stem and unit: 'Packet size (in Bytes)' gives 'packetsize' and 'bytes'."""
         words = _words(header)
         for start in range(max(0, len(words) - 5), len(words)):
-            if unit := self._named("".join(words[start:])):
+            ending = "".join(words[start:])
+            if unit := self._names.get(ending) or self._names.get(ending.lower()):
                 stem = [word.lower() for word in words[:start]]
                 if stem and re.fullmatch(_MULTIPLIER, stem[-1]):
                     break
@@ -39,13 +39,6 @@ class Units:
         size = self.sizes[unit]
         with np.errstate(over="ignore"):
             return values if size == 1 else values * size.numerator / size.denominator
-
-    def _named(self, word: str) -> str | None:
-        for spelling in (word, word.lower()):
-            for unit, spellings in self.spellings.items():
-                if spelling in spellings.split():
-                    return unit
-        return None
 
 
 def _words(header: str) -> list[str]:
@@ -59,70 +52,41 @@ def _per_second(*stems: str) -> str:
     return " ".join(stem + ending for stem in stems for ending in endings)
 
 
-NO_UNITS = Units({}, {})
+NO_UNITS = Units()
 TIME = Units(
-    {
-        "s": 1,
-        "ms": Fraction(1, 10**3),
-        "us": Fraction(1, 10**6),
-        "ns": Fraction(1, 10**9),
-        "min": 60,
-        "h": 3600,
-        "d": 86400,
-    },
-    {
-        "s": "s sec secs second seconds",
-        "ms": "ms msec millis millisecond milliseconds",
-        "us": "us \N{GREEK SMALL LETTER MU}s usec micros microsecond microseconds",
-        "ns": "ns nsec nanos nanosecond nanoseconds",
-        "min": "min mins minute minutes",
-        "h": "h hr hrs hour hours",
-        "d": "d days",
-    },
+    ("s", 1, "s sec secs second seconds"),
+    ("ms", Fraction(1, 10**3), "ms msec millis millisecond milliseconds"),
+    ("us", Fraction(1, 10**6), "us \u03bcs usec micros microsecond microseconds"),
+    ("ns", Fraction(1, 10**9), "ns nsec nanos nanosecond nanoseconds"),
+    ("min", 60, "min mins minute minutes"),
+    ("h", 3600, "h hr hrs hour hours"),
+    ("d", 86400, "d days"),
 )
 SIZE = Units(
-    {"bytes": 8, "bits": 1, "kbytes": 8000, "kbits": 1000},
-    {
-        "bytes": "B byte bytes octets",
-        "bits": "bit bits",
-        "kbytes": "kB kbyte kbytes kilobytes",
-        "kbits": "kbit kbits kilobits",
-        UNCLEAR: "b kb kib mb mib",
-    },
+    ("bytes", 8, "B byte bytes octets"),
+    ("bits", 1, "bit bits"),
+    ("kbytes", 8000, "kB kbyte kbytes kilobytes"),
+    ("kbits", 1000, "kbit kbits kilobits"),
+    (UNCLEAR, 0, "b kb kib mb mib"),
 )
 RATE = Units(
-    {
-        "bit/s": 1,
-        "kbit/s": 10**3,
-        "Mbit/s": 10**6,
-        "Gbit/s": 10**9,
-        "byte/s": 8,
-        "kbyte/s": 8 * 10**3,
-        "Mbyte/s": 8 * 10**6,
-    },
-    {
-        "bit/s": "bps " + _per_second("bit", "bits"),
-        "kbit/s": "kbps Kbpers " + _per_second("kbit", "kbits", "kilobits"),
-        "Mbit/s": "mbps Mbpers " + _per_second("mbit", "mbits", "megabits"),
-        "Gbit/s": "gbps Gbpers " + _per_second("gbit", "gbits", "gigabits"),
-        "byte/s": "Bpers " + _per_second("byte", "bytes"),
-        "kbyte/s": _per_second("kB", "KB", "kbyte", "kbytes"),
-        "Mbyte/s": _per_second("MB", "mbyte", "mbytes"),
-        UNCLEAR: "Bps GBps bpers kbpers mbpers gbpers kibpers mibpers",
-    },
+    ("bit/s", 1, "bps " + _per_second("bit", "bits")),
+    ("kbit/s", 10**3, "kbps Kbpers " + _per_second("kbit", "kbits", "kilobits")),
+    ("Mbit/s", 10**6, "mbps Mbpers " + _per_second("mbit", "mbits", "megabits")),
+    ("Gbit/s", 10**9, "gbps Gbpers " + _per_second("gbit", "gbits", "gigabits")),
+    ("byte/s", 8, "Bpers " + _per_second("byte", "bytes")),
+    ("kbyte/s", 8 * 10**3, _per_second("kB", "KB", "kbyte", "kbytes")),
+    ("Mbyte/s", 8 * 10**6, _per_second("MB", "mbyte", "mbytes")),
+    (UNCLEAR, 0, "Bps GBps bpers kbpers mbpers gbpers kibpers mibpers"),
 )
-LENGTH = Units({"m": 1, "km": 1000}, {"m": "m metres meters", "km": "km kilometres kilometers"})
-HEIGHT = Units(
-    {**LENGTH.sizes, "ft": Fraction(3048, 10_000)}, {**LENGTH.spellings, "ft": "ft feet"}
-)
-DEGREES = Units({"deg": 1}, {"deg": "deg degree degrees dd"})
-FREQUENCY = Units(
-    {"Hz": 1, "kHz": 10**3, "MHz": 10**6, "GHz": 10**9},
-    {"Hz": "hz", "kHz": "khz", "MHz": "mhz", "GHz": "ghz"},
-)
+_METRIC = (("m", 1, "m metres meters"), ("km", 1000, "km kilometres kilometers"))
+LENGTH = Units(*_METRIC)
+HEIGHT = Units(*_METRIC, ("ft", Fraction(3048, 10_000), "ft feet"))
+DEGREES = Units(("deg", 1, "deg degree degrees dd"))
+FREQUENCY = Units(*((f"{p}Hz", 1000**n, f"{p}hz".lower()) for n, p in enumerate(["", *"kMG"])))
 #: Watts and milliwatts are given in milliwatts; decibels do not scale.
-POWER = Units({"W": 1000, "mW": 1}, {"W": "w watt watts", "mW": "mw", "dBm": "dbm", "dBW": "dbw"})
-SHARE = Units({"%": Fraction(1, 100)}, {"%": "percent pct"})
+POWER = Units(("W", 1000, "w watt watts"), ("mW", 1, "mw"), ("dBm", 1, "dbm"), ("dBW", 1, "dbw"))
+SHARE = Units(("%", Fraction(1, 100), "percent pct"))
 _ALL = (TIME, SIZE, RATE, HEIGHT, DEGREES, FREQUENCY, POWER, SHARE)
 
 

@@ -7,7 +7,6 @@ from netsim.traces.kinds.places import to_metres
 from netsim.traces.log import Log, counted, quoted, seconds
 from netsim.traces.records import Tracks
 from netsim.traces.settings import TraceFile, option
-from netsim.traces.tables.files import survey
 from netsim.traces.tables.names import in_natural_order
 from netsim.traces.tracks.fixes import Fixes
 from netsim.traces.tracks.ns2 import from_movements
@@ -31,7 +30,7 @@ def read_ground_tracks(file: TraceFile) -> Tracks:
 
 def _read(file: TraceFile, heights: bool) -> Tracks:
     log = Log(file, "a table of fixes")
-    text = forms.recognise(survey(log), "tracks", log)
+    text = forms.recognise(log, "tracks")
     fixes = _READERS[log.form](text) if log.form in _READERS else from_table(text, heights)
     heights = heights and bool(np.nan_to_num(fixes.altitude_m).any())
     sound = np.flatnonzero(_are_sound(fixes, heights, log))

@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from netsim.traces.kinds.columns import find_unit, read_rows, refuse_mixed_series
+from netsim.traces.kinds.columns import read_rows
 from netsim.traces.kinds.places import LATITUDE, LONGITUDE, X, Y
+from netsim.traces.kinds.series import find_users, read_series
 from netsim.traces.settings import option
-from netsim.traces.tables.names import find_users, read_users_of
-from netsim.traces.tables.numbers import decimal_mark, read_numbers, to_floats
+from netsim.traces.tables.names import MOVERS, USERS
+from netsim.traces.tables.numbers import decimal_mark, find_unit, read_numbers, to_floats
 from netsim.traces.tables.table import Column, Role, Table
 from netsim.traces.tables.text import Text
-from netsim.traces.tables.times import TIMES, read_times, time_columns
+from netsim.traces.tables.times import TIMES, date_columns, read_times
 from netsim.traces.tables.units import HEIGHT, LENGTH
 from netsim.traces.tracks.fixes import Fixes, unstated_unit
 
@@ -19,6 +20,10 @@ from netsim.traces.tracks.fixes import Fixes, unstated_unit
 _TIMES = replace(TIMES, names=(*TIMES.names, "timesteptime gpstime"))
 _X = replace(X, names=(*X.names, "vehiclex"), key="x_column")
 _Y = replace(Y, names=(*Y.names, "vehicley"), key="y_column")
+_USERS = replace(
+    USERS, names=(USERS.names[0], f"{USERS.names[1]} {MOVERS} station", USERS.names[2])
+)
+_PLACES = Role("place", (), bounds=(-np.inf, np.inf))
 _ALTITUDES = Role(
     "altitude",
     (
@@ -34,13 +39,12 @@ _ALTITUDES = Role(
 def from_table(text: Text, heights: bool) -> Fixes:
     table = Table(text, [_TIMES, _X, _Y, LATITUDE, LONGITUDE])
     log = table.log
-    time, who = table.need(_TIMES), find_users(table)
+    time, who = table.need(_TIMES), find_users(table, _USERS)
     x, y, unit = _find_places(table)
     z = table.find(_ALTITUDES) if heights else None
-    used = [*time_columns(table, time), x, y, z, who]
-    rows = read_rows(table, used, [], look=True)
-    (times_s,) = read_times(rows, [time], peers=[x, y]).columns_s
-    places = [read_numbers(rows, column, [x, y]) for column in (x, y)]
+    rows = read_rows(table, [time, *date_columns(table, time), x, y, z, who], [])
+    (times_s,), _ = read_times(rows, [time], peers=[x, y])
+    places = [read_numbers(rows, column, _PLACES, peers=[x, y]) for column in (x, y)]
     units = [unit or LENGTH.split(column.name)[1] for column in (x, y)]
     stated = next(filter(None, units), None)
     default = stated or unstated_unit(places[0][rows.good], places[1][rows.good], log)
@@ -50,11 +54,8 @@ def from_table(text: Text, heights: bool) -> Fixes:
 
     altitude_m = np.full(len(times_s), np.nan)
     if z and np.nan_to_num(values := to_floats(rows.text(z), decimal_mark(rows, z, [x, y]))).any():
-        altitude_m = HEIGHT.convert(values, find_unit(table, z, _ALTITUDES, "altitude_unit", None))
-    if not who:
-        refuse_mixed_series(rows, used, times_s)
-    users = read_users_of(rows, who)
-    rows.settle()
+        altitude_m = HEIGHT.convert(values, find_unit(rows, z, _ALTITUDES, None))
+    users = read_series(rows, who, times_s)
     order = np.concatenate(list(users.values()))
     names = [name for name, own in users.items() for _ in own]
     x_values, y_values = (place[order] for place in places)

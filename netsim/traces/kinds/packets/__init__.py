@@ -39,7 +39,7 @@ def read_packets(file: TraceFile) -> PacketTrace:
     if is_capture(content.head):
         trace = _from_capture(content, log)
     else:
-        text = forms.recognise(content, "packets", log)
+        text = forms.recognise(log, "packets", content)
         trace = _from_ns2(text) if log.form in (forms.NS2, forms.NS2_WIRELESS) else from_table(text)
 
     if trace.exported:  # A run does not write its packets in time order.
@@ -111,12 +111,12 @@ def _from_ns2(text: Text) -> PacketTrace:
     """A packet has a row for each event on each hop, and counts at its first."""
     log = text.log
     log.needs_no_options()
-    firsts: dict[tuple[str, str], tuple[float, int]] = {}
+    firsts: dict[str, tuple[float, int, str]] = {}
     strange = 0
     for line in text.lines():
         event = next(filter(None, (pattern.match(line) for pattern in _NS2_EVENTS)), None)
-        if event and (event["node"], event["id"]) not in firsts:
-            firsts[event["node"], event["id"]] = float(event["time"]), 8 * int(event["size"])
+        if event and event["id"] not in firsts:
+            firsts[event["id"]] = float(event["time"]), 8 * int(event["size"]), event["node"]
         elif event or re.match(r"[srfdD] .* (AGT|RTR|MAC|IFQ) |[MNv] ", line):
             log.left_out["other events"] += 1
         else:
@@ -128,5 +128,5 @@ def _from_ns2(text: Text) -> PacketTrace:
     log.notes.append(
         "each packet once, at the node that sends it first; times in s, sizes in bytes"
     )
-    times_s, sizes_bits = map(np.array, zip(*firsts.values(), strict=True))
-    return PacketTrace(times_s, sizes_bits, *in_natural_order([node for node, _ in firsts]))
+    times_s, sizes_bits, nodes = zip(*firsts.values(), strict=True)
+    return PacketTrace(np.array(times_s), np.array(sizes_bits), *in_natural_order(nodes))

@@ -6,7 +6,7 @@ only the first interface. So the records are walked here.
 
 import struct
 from collections.abc import Iterator
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 from dpkt import UnpackError, pcap, pcapng
 
@@ -22,24 +22,12 @@ _BYTE_ORDERS = {
 #: The interface, the two halves of the time, and the captured and original lengths.
 _PACKET_FIELDS = {pcapng.PCAPNG_BT_EPB: "8xIIIII", pcapng.PCAPNG_BT_PB: "8xH2xIIII"}
 _PACKET_DATA_AT = 28
+#: Nanoseconds since 1970 (a simple packet block has none), bytes on the wire, link type and data.
+Frame = tuple[int | None, int, int, bytes]
 
 
 class BrokenCapture(Exception):
     """The file cannot be followed past this point. The message says whether cut or damaged."""
-
-
-class Frame(NamedTuple):
-    time_ns: int | None
-    """Since 1970. A pcapng simple packet block has no time."""
-    wire_bytes: int
-    link_type: int
-    data: bytes
-
-
-class _Interface(NamedTuple):
-    link_type: int
-    ticks_per_s: int
-    offset_s: int
 
 
 def is_capture(head: bytes) -> bool:
@@ -62,18 +50,18 @@ def _pcap_frames(stream: BinaryIO) -> Iterator[Frame]:
         whole_s, ticks, captured, wire_bytes = record.unpack(start)[:4]
         _require(ticks * tick_ns <= _SECOND and _are_lengths(captured, wire_bytes))
         time_ns = whole_s * _SECOND + ticks * tick_ns
-        yield Frame(time_ns, wire_bytes, link_type, _read(stream, captured))
+        yield time_ns, wire_bytes, link_type, _read(stream, captured)
 
 
 def _pcapng_frames(stream: BinaryIO) -> Iterator[Frame]:
-    interfaces: list[_Interface] = []
+    interfaces: list[tuple[int, int, int]] = []
     for order, kind, block in _blocks(stream):
         if kind == pcapng.PCAPNG_BT_SHB:
             interfaces = []
         elif kind == pcapng.PCAPNG_BT_IDB:
             interfaces.append(_interface(block, order))
         elif kind == pcapng.PCAPNG_BT_SPB:
-            yield Frame(None, 0, 0, b"")
+            yield None, 0, 0, b""
         elif kind in _PACKET_FIELDS:
             _require(len(block) > _PACKET_DATA_AT)
             fields = struct.unpack_from(order + _PACKET_FIELDS[kind], block)
@@ -83,7 +71,7 @@ def _pcapng_frames(stream: BinaryIO) -> Iterator[Frame]:
             link_type, ticks_per_s, offset_s = interfaces[index]
             time_ns = (high << 32 | low) * _SECOND // ticks_per_s + offset_s * _SECOND
             _require(0 <= time_ns < 2**63 and _are_lengths(captured, wire_bytes))
-            yield Frame(time_ns, wire_bytes, link_type, block[_PACKET_DATA_AT:end])
+            yield time_ns, wire_bytes, link_type, block[_PACKET_DATA_AT:end]
 
 
 def _blocks(stream: BinaryIO) -> Iterator[tuple[str, int, bytes]]:
@@ -101,7 +89,8 @@ def _blocks(stream: BinaryIO) -> Iterator[tuple[str, int, bytes]]:
         yield order, kind, block
 
 
-def _interface(block: bytes, order: str) -> _Interface:
+def _interface(block: bytes, order: str) -> tuple[int, int, int]:
+    """The link type, the ticks in a second, and the clock's offset in seconds."""
     little = order == "<"
     parse = pcapng.InterfaceDescriptionBlockLE if little else pcapng.InterfaceDescriptionBlock
     try:
@@ -113,7 +102,7 @@ def _interface(block: bytes, order: str) -> _Interface:
     except (UnpackError, ValueError, struct.error):
         raise BrokenCapture("damaged") from None
     base = 2 if resolution & 0x80 else 10
-    return _Interface(description.linktype, base ** (resolution & 0x7F), offset_s)
+    return description.linktype, base ** (resolution & 0x7F), offset_s
 
 
 def _are_lengths(captured: int, wire_bytes: int) -> bool:

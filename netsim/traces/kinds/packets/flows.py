@@ -1,17 +1,18 @@
 """Flow records: NetFlow, nfdump, CICFlowMeter, Zeek's conn.log and their like."""
 
+import itertools
 import re
 
 import numpy as np
 
-from netsim.traces.kinds.columns import DURATIONS, find_unit, read_durations, read_rows
+from netsim.traces.kinds.columns import DURATIONS, read_rows
 from netsim.traces.records import PacketTrace
 from netsim.traces.settings import option
 from netsim.traces.tables.files import MAX_ROWS
 from netsim.traces.tables.names import ALL, UNKNOWN, in_natural_order
-from netsim.traces.tables.numbers import read_numbers
+from netsim.traces.tables.numbers import read_numbers, roughly
 from netsim.traces.tables.table import Column, Role, Rows, Table
-from netsim.traces.tables.times import ENDS, STARTS, TIMES, read_times, time_columns
+from netsim.traces.tables.times import ENDS, STARTS, TIMES, date_columns, read_times
 from netsim.traces.tables.units import SIZE, TIME
 
 
@@ -22,16 +23,18 @@ def _counts(ways: str) -> str:
 COUNTS = Role(
     "number of packets",
     (
-        "ipkt totalfwdpacket " + _counts("in s src orig fwd totfwd totalfwd src2dst sent toserver"),
+        "ipkt totalfwdpacket "
+        + _counts("in s src orig fwd totfwd totalfwd src2dst sent tx toserver"),
         f"packets pkts packetcount pktcount packetdeltacount {_counts('tot total n num d')}",
     ),
     key="packets_column",
+    bounds=(0, 1e12),
 )
 _BYTES = Role(
     "size",
     (
         "ibyt in+ sbytes src+ origip+ fwd+ totlenfwdpkts totallengthoffwdpackets "
-        "totallengthoffwdpacket src2dst+ sent+ bytessent bytesin bytestoserver",
+        "totallengthoffwdpacket src2dst+ sent+ tx+ bytessent bytesin bytestoserver",
         "+ size length len octetdeltacount bytecount doctets tot+ total+ n+ num+ d+",
     ),
     SIZE,
@@ -59,35 +62,56 @@ _ENDS = Role("end", (f"{ENDS.names[0]} {_LAST}",), TIME, "end_column")
 ROLES = [COUNTS, _BYTES, _STARTS, DURATIONS]
 
 
-def from_flows(table: Table, source: Column | None) -> PacketTrace:
+def has_flows(table: Table) -> bool:
+    """Whether rows have a number of packets, and a duration or an end."""
+    lasting = any(_is_span(column) for column in table.columns) or table.file.duration_column
+    return bool(table.file.packets_column or (lasting and table.find(COUNTS)))
+
+
+def hints_at_flows(column: Column) -> bool:
+    """Whether a column of a table of packets may give a duration or a number of packets."""
+    name, numbers = TIME.split(column.name)[0], roughly(column.sample)
+    numbering = np.isin(numbers - np.arange(len(numbers)), [0, 1]).all() and len(numbers) > 2
+    named = re.fullmatch(r"count|(n|nb|num)?(packets|pkts?|frames)(co?u?nt)?", name)
+    counting = named or COUNTS.rank(column.name) is not None
+    return _is_span(column) or bool(counting and np.any(numbers > 1) and not numbering)
+
+
+def _is_span(column: Column) -> bool:
+    return any(role.rank(column.name) is not None for role in (DURATIONS, _ENDS))
+
+
+def from_flows(table: Table, source: Column | None, meanings: list[str]) -> PacketTrace:
     """Each flow's packets, evenly from its start to its end. Replies come from its destination."""
     log = table.log
     log.form = "flow records"
     start, count, size = map(table.need, (_STARTS, COUNTS, _BYTES))
     end = None if table.find(DURATIONS) and not log.file.end_column else table.find(_ENDS)
     lasts = None if end else table.need(DURATIONS)
-    if (COUNTS.rank(count.name), _BYTES.rank(size.name)) in [(0, 1), (1, 0)]:
-        # One of the two covers both directions, so take the other's partner.
-        size = table.need(
-            Role("size", (_BYTES.names[COUNTS.rank(count.name) or 0],), SIZE, _BYTES.key)
-        )
+    # If only one of the two covers both directions, take the count's partner.
+    ranks = COUNTS.rank(count.name), 0 if size.name.lower()[:2] == "in" else _BYTES.rank(size.name)
+    if ranks in [(0, 1), (1, 0)]:
+        size = table.need(Role("size", (_BYTES.names[ranks[0] or 0],), SIZE, _BYTES.key))
     sides = [(count, size, source)]
     back, back_size, destination = map(table.find, _REPLIES)
-    if back and back != count and COUNTS.rank(count.name) != 1:
+    if back and back != count and ranks[0] != 1:
         if not back_size or (source and not destination):
             log.warnings.append(f"the replies in {back} have no size or sender, and were left out")
         else:
             sides.append((back, back_size, source and destination))
 
-    clocks = dict.fromkeys(c for time in (start, end) if time for c in time_columns(table, time))
-    used = [*clocks, lasts, *(column for side in sides for column in side)]
-    rows = read_rows(table, used, [] if len(sides) > 1 or source else ["direction"])
+    used = [start, end, *date_columns(table, start, end), lasts, *itertools.chain(*sides)]
+    rows = read_rows(table, used, meanings if len(sides) == 1 else [], look=False)
+    for column in rows.unused:
+        if "sampl" in column.name.lower() and np.any(roughly(column.sample) > 1):
+            log.warnings.append(f"by {column}, the flows may be sampled; they were not scaled up")
     # The counts go first, so that the numbers in nfdump's footer are not taken for times.
     counts, sizes_bytes, senders = zip(*(_read_side(rows, *side) for side in sides), strict=True)
-    start_s, *end_s = read_times(rows, [start, *filter(None, [end])]).columns_s
+    (start_s, *end_s), _ = read_times(rows, [start, *filter(None, [end])])
     if lasts:  # CICFlowMeter counts microseconds. Of its ports to Python, some count seconds.
-        unit = {"flow duration": "us", "flow_duration": None}.get(lasts.name.lower(), "s")
-        lasts_s = read_durations(rows, lasts, unit)
+        usual = "s" if TIME.split(start.name)[1] in (None, "s") else None
+        unit = {"flow duration": "us", "flow_duration": None}.get(lasts.name.lower(), usual)
+        lasts_s = read_numbers(rows, lasts, DURATIONS, unit)
         stated = log.file.duration_unit or TIME.split(lasts.name)[1] or unit != "s"
         if not stated and lasts_s[rows.good].any() and not np.any(lasts_s[rows.good] % 1):
             log.warnings.append(f"whole durations taken as seconds; see {option('duration_unit')}")
@@ -116,13 +140,12 @@ def _read_side(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The packets, bytes and sender of one direction of every flow."""
     rows.log.notes.append(f"packets from {count}, sent by {sender or 'one source'}")
-    unit = find_unit(rows.table, size, _BYTES, "size_unit", "bytes")
     if re.search("(?i)tot.*len", size.name):
         rows.log.notes.append("these sizes may leave out headers")
-    packets = read_numbers(rows, count, [size])
-    total = np.rint(SIZE.convert(read_numbers(rows, size, [count]), unit) / 8)
-    rows.leave_out((packets < 0) | (packets % 1 != 0) | (packets > 1e12), count, "no whole number")
-    rows.leave_out((total < 0) | (total > packets * 1e9), size, "an impossible size")
+    packets = read_numbers(rows, count, COUNTS, peers=[size])
+    total = np.rint(read_numbers(rows, size, _BYTES, "bytes", [count]) / 8)
+    rows.leave_out(packets % 1 != 0, count, "no whole number")
+    rows.leave_out(total > packets * 1e9, size, "an impossible size")
     if not sender:
         return packets, total, np.full(len(packets), ALL, object)
     return packets, total, np.where(rows.is_empty(sender), UNKNOWN, rows.text(sender).to_numpy())

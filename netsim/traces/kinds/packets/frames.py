@@ -74,36 +74,21 @@ def _mac(frame: bytes, at: int) -> bytes:
     return frame[at : at + 6] if len(frame) >= at + 6 else b""
 
 
-def _ethernet(frame: bytes) -> bytes:
-    return _payload(frame, 12, 14) or _mac(frame, 6)
-
-
-def _linux_cooked(frame: bytes) -> bytes:
-    return _payload(frame, 14, 16) or (_mac(frame, 6) if frame[4:6] == b"\x00\x06" else b"")
-
-
-def _linux_cooked_v2(frame: bytes) -> bytes:
-    return _payload(frame, 0, 20) or (_mac(frame, 12) if frame[11:12] == b"\x06" else b"")
-
-
-def _loopback(frame: bytes) -> bytes:
-    return _ip(frame, 4)
-
-
-def _pppoe(frame: bytes) -> bytes:
-    return _ppp(frame, _PPPOE_HEADER_BYTES)
+def _linked(frame: bytes, type_at: int, at: int, mac_at: int, length_at: int = 0) -> bytes:
+    """The IP source, or else the link's own if, by the length that Linux gives, it is a MAC."""
+    is_mac = not length_at or frame[length_at : length_at + 1] == b"\x06"
+    return _payload(frame, type_at, at) or (_mac(frame, mac_at) if is_mac else b"")
 
 
 #: By link type, what gives a frame's outermost IP source, else its MAC source, else nothing.
 SOURCE_FINDERS: dict[int, Callable[[bytes], bytes]] = {
-    pcap.DLT_EN10MB: _ethernet,
-    pcap.DLT_LINUX_SLL: _linux_cooked,
-    pcap.DLT_LINUX_SLL2: _linux_cooked_v2,
-    pcap.DLT_NULL: _loopback,
-    _LINKTYPE_LOOP: _loopback,
+    pcap.DLT_EN10MB: lambda frame: _linked(frame, 12, 14, mac_at=6),
+    pcap.DLT_LINUX_SLL: lambda frame: _linked(frame, 14, 16, mac_at=6, length_at=5),
+    pcap.DLT_LINUX_SLL2: lambda frame: _linked(frame, 0, 20, mac_at=12, length_at=11),
+    **dict.fromkeys([pcap.DLT_NULL, _LINKTYPE_LOOP], lambda frame: _ip(frame, 4)),
     pcap.DLT_PPP: _ppp,
     pcap.DLT_PPP_SERIAL: _ppp,
-    pcap.DLT_PPP_ETHER: _pppoe,
+    pcap.DLT_PPP_ETHER: lambda frame: _ppp(frame, _PPPOE_HEADER_BYTES),
     **dict.fromkeys([*_LINKTYPES_RAW, pcap.DLT_IPV4, pcap.DLT_IPV6], _ip),
 }
 

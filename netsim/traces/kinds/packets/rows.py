@@ -3,21 +3,22 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from netsim.traces.kinds.columns import find_series, find_unit, read_rows
+from netsim.traces.kinds.columns import find_series, question, read_rows
 from netsim.traces.kinds.packets import flows
 from netsim.traces.log import counted
 from netsim.traces.records import PacketTrace
 from netsim.traces.settings import option
 from netsim.traces.tables.names import ALL, UNKNOWN, read_names
-from netsim.traces.tables.numbers import read_numbers
+from netsim.traces.tables.numbers import find_unit, read_numbers
 from netsim.traces.tables.table import Column, Role, Rows, Table
 from netsim.traces.tables.text import Text
-from netsim.traces.tables.times import TIMES, read_times, time_columns
+from netsim.traces.tables.times import TIMES, date_columns, read_times
 from netsim.traces.tables.units import SIZE
 
-MAX_PACKET_BITS = 8e9
 #: The longest IP packet, with room for a link's header.
 _LONGEST_BYTES = 66_000
+#: Ordinary frames, on Wi-Fi too, are shorter.
+_USUAL_BYTES = 2400
 
 _PARTIAL_SIZES = ("framecaplen", "iplen", "ipv6plen", "udplength", "tcplen", "datalen")
 _SIZES = Role(
@@ -31,14 +32,16 @@ _SIZES = Role(
     ),
     SIZE,
     "size_column",
+    (0, 8e9),
 )
 _SOURCES = Role(
     "source",
     (
         "source src sourceip srcip sourceaddress srcaddress srcaddr saddr sourceipaddress "
-        "wscolsource wscoldefsrc sa idorigh ipv4srcaddr sourceipv4address",
+        "wscolsource wscoldefsrc idorigh ipv4srcaddr sourceipv4address",
         "user userid sender",
         "client clientid device deviceid host node nodeid ue ueid srcmac sourcemac",
+        "sa sip",
         "station terminal imsi",
     ),
     key="source_column",
@@ -59,27 +62,23 @@ def from_table(text: Text) -> PacketTrace:
             "the table has one column, but packets need a time and a size. If it is a Mahimahi "
             f"file, read it as a link trace; otherwise check {option('separator')}"
         )
-    if table.find(flows.COUNTS):
-        return flows.from_flows(table, table.find(_SOURCES))
+    senders = _find_sources(table)
+    # An address says who sent a packet, whichever way it went. A user's name does not.
+    addressed = any(_SOURCES.rank(c.name) in (0, 3) or _is_address(c) for c in senders)
+    meanings = [] if addressed else ["direction"]
+    if flows.has_flows(table):
+        return flows.from_flows(table, senders[0] if senders else None, meanings)
     table.log.form = "a table of packets"
     time, size = find_series(table, _SIZES)
-    senders = _find_sources(table, [time, size])
     outcomes = _find_outcomes(table)
-    # An address says who sent a packet, whichever way it went. A user's name does not.
-    meanings = ["event type", "duration", "number of packets"]
-    if not any(role.rank(c.name) == 0 for c in senders for role in [_SOURCES, *_ADDRESSES]):
-        meanings.append("direction")
-
-    rows = read_rows(table, [*time_columns(table, time), size, *senders, *outcomes], meanings)
-    (times_s,) = read_times(rows, [time], peers=[size]).columns_s
+    used = [time, *date_columns(table, time), size, *senders, *outcomes]
+    rows = read_rows(table, used, ["event type", *meanings], look=False)
+    (times_s,), _ = read_times(rows, [time], peers=[size])
     sizes_bits = _read_sizes(rows, size, time)
     if outcomes:
         rows.leave_out(times_s < 0, time, "a negative time")
-    elif large := int(np.sum(rows.good & (sizes_bits > 8 * _LONGEST_BYTES))):
-        table.log.warnings.append(
-            f"{counted(large, 'row')} with more bytes than an IP packet holds. If the rows are "
-            f"flows, set {option('packets_column')} and {option('duration_column')}"
-        )
+    else:
+        _question_flows(rows, size, sizes_bits[rows.good] / 8)
     received = _is_received_background(rows, *outcomes) if outcomes else rows.good
     source, sources = _read_sources(rows, senders)
     if outcomes and not np.any(received & rows.good):
@@ -90,26 +89,32 @@ def from_table(text: Text) -> PacketTrace:
     return PacketTrace(times_s[keep], sizes_bits, source[keep], sources, exported=bool(outcomes))
 
 
-def _find_sources(table: Table, taken: list[Column]) -> list[Column]:
+def _find_sources(table: Table) -> list[Column]:
     """The columns that give a packet's source. The first that is not empty counts."""
-    if table.file.source_column is None and (
-        addresses := [column for role in _ADDRESSES if (column := table.find(role))]
-    ):
-        named = table.find(_SOURCES)
-        return [named] if named else addresses
-    if column := table.find(_SOURCES):
-        return [column]
-    spare = [c for c in table.columns if c not in taken and not table.layout.holds_values(c.index)]
-    remarks = table.log.warnings if spare and not table.has_header else table.log.notes
-    remarks.append(f"all packets count as one source; {option('source_column')} can name a column")
-    return []
+    named = table.find(_SOURCES)
+    return [named] if named else list(filter(None, map(table.find, _ADDRESSES)))
+
+
+def _is_address(column: Column) -> bool:
+    return any(role.rank(column.name) is not None for role in _ADDRESSES)
+
+
+def _question_flows(rows: Rows, size: Column, sizes_bytes: np.ndarray) -> None:
+    """A duration may be a packet's airtime, but not beside what seem to be totals of bytes."""
+    fix = f"{option('packets_column')} and {option('duration_column')} if the rows are flows"
+    totals = SIZE.split(size.name)[0] == "" or bool(np.any(sizes_bytes > _USUAL_BYTES))
+    for column in filter(flows.hints_at_flows, rows.unused):
+        question(rows, column, "duration or number of packets", fix, sure=totals)
+    if large := int(np.sum(sizes_bytes > _LONGEST_BYTES)):
+        rows.log.warnings.append(
+            f"{counted(large, 'row')} with more bytes than an IP packet holds. Set {fix}"
+        )
 
 
 def _find_outcomes(table: Table) -> list[Column]:
     """The columns `kind` and `lost` if the table is a run's export, and otherwise none."""
     kind, lost = map(table.find, _OUTCOMES)
-    kinds = {cell.lower() for cell in table.layout.sample_of(kind.index)} if kind else set()
-    if kind and lost and kinds & {"background", "update"}:
+    if kind and lost and kind.words & {"background", "update"}:
         return [kind, lost]
     if lost:
         table.log.warnings.append(f"{lost} was not used: every row counts as a packet")
@@ -117,26 +122,25 @@ def _find_outcomes(table: Table) -> list[Column]:
 
 
 def _read_sizes(rows: Rows, size: Column, time: Column) -> np.ndarray:
-    unit = find_unit(rows.table, size, _SIZES, "size_unit", default="bytes")
     if SIZE.split(size.name)[0] in _PARTIAL_SIZES:
         rows.log.warnings.append(f"{size} is less than the length on the wire, which is frame.len")
-    values = read_numbers(rows, size, peers=[time])
-    bits = SIZE.convert(values, unit)
-    rows.leave_out((bits < 0) | (bits > MAX_PACKET_BITS), size, "an impossible size")
-    if unit in ("bytes", "bits"):
-        rows.leave_out(values != np.floor(values), size, f"no whole number of {unit}")
+    bits = read_numbers(rows, size, _SIZES, "bytes", [time])
+    if (unit := find_unit(rows, size, _SIZES, "bytes")) in ("bytes", "bits"):
+        rows.leave_out(bits % SIZE.sizes[unit] > 0, size, f"no whole number of {unit}")
     return np.rint(bits)
 
 
 def _read_sources(rows: Rows, columns: list[Column]) -> tuple[np.ndarray, tuple[str, ...]]:
     if not columns:
+        named = any(not column.holds_values for column in rows.unused)
+        remarks = rows.log.warnings if named and not rows.table.has_header else rows.log.notes
+        remarks.append(f"all packets count as one source; {option('source_column')} names others")
         return np.zeros(len(rows.good), np.int32), (ALL,)
     rows.log.notes.append(f"sources from {' or else '.join(map(str, columns))}")
     choices = []
     for column in columns:
         text = rows.text(column)
-        if any(role.rank(column.name) is not None for role in _ADDRESSES):
-            # tshark lists the address of every header in a packet, outermost first.
+        if _is_address(column):  # tshark lists that of every header in a packet, outermost first.
             text = pc.list_element(pc.split_pattern(text, ",", max_splits=1), 0)
         empty = rows.is_empty(column)
         choices.append(pc.if_else(empty, None, text) if empty.any() else text)

@@ -59,6 +59,10 @@ def test_a_row_that_is_no_interval_makes_no_user(saved, row, warning):
         ("user;start_s;end_s\n0;3.491;3.501\n", "--decimal"),
         ("user,start_s,end_s,status\n0,1,2,idle\n0,2,3,busy\n", "--where"),
         ("user,start_s,end_s,blocked\n0,1,2,0\n0,2,3,1\n", "--where"),
+        ("user,date,start_h,end_h\n0,2024-01-01,8,9\n0,2024-01-02,8,9\n", "each row's day"),
+        ("user,start_s,end_s,mode\n0,1,2,charging\n0,2,3,offline\n", "--where"),
+        ("user,start_s,end_s,kind\n0,1,2,outage\n", "no user is ever ready"),
+        ("user,time_s,state\n0,1,online\n0,2,offline\n", "changes of state"),
         ("user,day,start,end\n0,Mon,9:00,10:00\n0,Tue,9:00,10:00\n", "--where"),
     ],
 )
@@ -93,3 +97,15 @@ def test_an_interval_past_midnight_runs_into_the_next_day(saved, content):
 def test_a_night_that_starts_on_a_date_ends_on_the_next(saved):
     content = "ue,date,from,to\np,2024-05-01,23:00,01:00\np,2024-05-02,23:00,23:30\n"
     assert intervals(read_availability(saved(content))) == [("p", 0, 7200), ("p", 86400, 88200)]
+
+
+@pytest.mark.parametrize(("name", "on", "off"), [("state", "idle", "busy"), ("net", "wifi", "no")])
+def test_naming_the_ready_states_loses_no_user_and_no_time(saved, name, on, off):
+    content = f"user,start_s,end_s,{name}\np,0,10,{on}\np,10,100,{off}\nq,0,100,{off}\n"
+    trace = read_availability(saved(content, where=f"{name}={on}"))
+    assert (intervals(trace), trace.names, trace.period_s) == ([("p", 0, 10)], ("p", "q"), 100)
+
+
+def test_picking_a_group_of_users_leaves_the_others_out(saved):
+    trace = read_availability(saved("ue,start_s,end_s,group\np,0,1,0\nq,0,2,1\n", where="group=1"))
+    assert trace.names == ("q",)

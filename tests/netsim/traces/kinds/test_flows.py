@@ -7,6 +7,9 @@ from netsim.traces.kinds.packets import read_packets
 SAME_FLOWS = {
     "netflow": "Bytes;Packets;Src Addr;Duration (ms);First seen (s)\n"
     "1000;3;a;2000;7\n40;1;b;2000;7\n90;1;c;0;7,5\n",
+    "netflow 9": "FLOW_START_MILLISECONDS,IPV4_SRC_ADDR,IPV4_DST_ADDR,IN_BYTES,IN_PKTS,OUT_BYTES,"
+    "OUT_PKTS,FLOW_DURATION_MILLISECONDS\n0,a,b,1000,3,40,1,2000\n500,c,b,90,1,0,0,0\n",
+    "tshark's names": "start_s,dur_s,ip.src,packets,bytes\n0,2,a,3,1000\n0,0,b,1,40\n.5,0,c,1,90\n",
     "ends": "start,end,src,pkts,octets\n"
     "9:00:00,9:00:02,a,3,1000\n9:00:00,9:00:00,b,1,40\n9:00:00.5,9:00:00.5,c,1,90\n",
     "nfdump": "ts,te,td,sa,da,ipkt,ibyt,opkt,obyt,fwd,in,out\n"
@@ -41,6 +44,11 @@ def test_a_flow_becomes_its_packets_spread_over_its_duration(saved, form):
     [
         ("time,packets,bytes\n0.5,3,900\n", "--duration-column"),
         ("ts,td,sa,ipkt,ibyt\n45419.41,1.5,a,3,900\n45419.42,1,a,1,60\n2,960,4\n", "spreadsheet"),
+        ("time,duration,bytes\n0.5,60,900\n60.5,60,80\n", "--packets-column"),
+        ("time,end,size\n0.5,3,9000\n", "--packets-column"),
+        ("time,pkt_cnt,size\n0.5,7,9000\n", "--packets-column"),
+        ("start_ms,duration,packets,bytes\n0,2000.5,3,900\n", "--duration-unit"),
+        ("t_s,dur_s,user,packets,bytes,dir\n0,1,a,3,900,up\n1,1,a,3,900,down\n", "--where"),
         ("time,duration,bytes\n0.5,3,900\n0.7,1,80\n", "--packets-column"),
         ("time,flow_duration,tot_fwd_pkts,totlen_fwd_pkts\n0.5,30,3,900\n", "--duration-unit"),
         ("time,duration,packets,bytes\n0.5,3,200000000,9000000000\n", "the limit"),
@@ -60,3 +68,8 @@ def test_flows_without_a_header_are_doubted_until_their_columns_are_given(saved)
 
 def test_a_packets_number_is_no_count(saved):
     assert len(read_packets(saved("packet_num,time,size\n5,0.5,60\n6,0.7,60\n")).times_s) == 2
+
+
+def test_sampled_flows_come_with_a_warning(saved):
+    content = "start_s,dur_s,packets,bytes,sampling_rate\n0,1.5,3,900,1000\n"
+    assert "sampled" in read_packets(saved(content)).warnings[0]

@@ -19,6 +19,8 @@ NS2 = {
     "r 1.000 _4_ RTR  --- 7 tcp 500 [0 0 0 0] ------- [4:0 9:0 32 0] [0 0] 0 0\n"
     "s 1.001 _4_ RTR  --- 7 tcp 520 [0 0 0 0] ------- [4:0 9:0 32 0] [0 0] 0 0\n"
     "s 1.500 _9_ AGT  --- 8 ack 40 [0 0 0 0] ------- [9:0 4:0 32 0] [0 0] 0 0\n",
+    "wired and wireless": "s 1.0 _4_ AGT  --- 7 tcp 500 [0 0 0 0] ------- [4:0 9:0 32 0]\n"
+    "+ 1.1 1 0 tcp 520 ------- 0 1.0.1.0 9.0 0 7\n+ 1.5 9 2 ack 40 ------- 1 9.0 4.0 0 8\n",
     "new wireless": "s -t 1.0 -Hs 4 -Hd -2 -Ni 4 -Nl AGT -Nw --- -It tcp -Il 500 -Ii 7 -Iv 32\n"
     "r -t 1.2 -Hs 9 -Hd 9 -Ni 9 -Nl AGT -Nw --- -It tcp -Il 500 -If 0 -Ii 7 -Iv 32\n"
     "s -t 1.5 -Hs 9 -Hd -2 -Ni 9 -Nl AGT -Nw --- -It ack -Il 40 -If 0 -Ii 8 -Iv 32\n",
@@ -43,6 +45,9 @@ def interval(start, end, rate_bps, **more):
 
 INTERVALS = [interval(0, 1, 5, omitted=True), interval(0, 2, 8192e3), interval(2, 2.5, 0)]
 BANNER = "Connecting to host example.net, port 5201\n"
+SERVER = "Accepted connection from 192.0.2.1, port 40000\n"
+REVERSED = BANNER + "Reverse mode, remote host example.net is sending\n"
+FAST = [interval(0, 1, 9e7, packets=9)]
 FIRST, SECOND = line(5, 0, 2, "8192 Kbits"), line(5, 2, 2.5, "0.00 bits")
 #: 8,192 kbit/s for 2 s, and then nothing for 0.5 s.
 IPERF = {
@@ -56,6 +61,13 @@ IPERF = {
     "json sorted": json.dumps({"start": {}, "intervals": INTERVALS}, sort_keys=True),
     "iperf 2": FIRST + SECOND + line(5, 0, 2.5, "6.55 Mbits"),
     "two tests": BANNER + FIRST + BANNER + line(5, 0, 0.5, "0.00 bits"),
+    "and a reversed test": BANNER + FIRST + SECOND + REVERSED + line(5, 0, 1, "90 Mbits"),
+    "json and a reversed test": json.dumps({"start": {}, "intervals": INTERVALS})
+    + json.dumps({"start": {"test_start": {"reverse": 1}}, "intervals": FAST}),
+    "server output": f"{BANNER}{line(5, 0, 2, '9 Mbits')}Server output:\n{SERVER}{FIRST}{SECOND}",
+    "json server output": json.dumps(
+        {"start": {}, "intervals": FAST, "server_output_json": {"intervals": INTERVALS}}
+    ),
     "streams": line(5, 0, 2, "4096 Kbits") * 2
     + (FIRST + SECOND).replace("  5]", "SUM]")
     + SECOND * 2,
@@ -75,7 +87,9 @@ def test_iperf_gives_each_interval_once(saved, form):
 @pytest.mark.parametrize(
     ("content", "warning"),
     [
-        (BANNER + "Reverse mode, remote host example.net is sending\n" + FIRST, "downlink"),
+        (REVERSED + FIRST, "downlink"),
+        (SERVER + "[ ID] Interval   Transfer   Bitrate   Retr  Cwnd\n" + FIRST, "downlink"),
+        ("Sending 1470 byte datagrams\n" + FIRST, "offered"),
         (json.dumps({"start": {"test_start": {"reverse": 1}}, "intervals": INTERVALS}), "downlink"),
         ("[ ID] Interval   Transfer   Bitrate   Total Datagrams\n" + FIRST, "offered"),
         (json.dumps({"start": {}, "intervals": [interval(0, 1, 5, packets=1)]}), "offered"),

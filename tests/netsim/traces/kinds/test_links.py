@@ -86,7 +86,9 @@ def test_the_unit_of_a_rate_is_never_guessed(saved, header):
         ("time_s,ul_rate_bps,ul_bw_bps\n0,1,2\n1,1,2\n", "--rate-column"),
         ("time_s,dl_rate_bps,mean_ul_kbps\n0,1,2\n1,1,2\n", "is the downlink. Set rate_column"),
         ("t_s,ue,kbps\n0,a,0\n0,b,1\n1,a,0\n1,b,1\n", "every rate of 'a' is 0"),
-        ("time_s,duration,kbps\n0,1000,1\n1,1000,1\n", "--duration-unit"),
+        ("time_s,rate_mbps,tcp_ul_mbps\n0,90,2\n1,80,2\n", "may be the downlink"),
+        ("t_s,test,bps\n0,tcp_uplink,1\n1,tcp_downlink,9\n", "--where"),
+        ("t_s,direction,bps\n0,0,1\n1,1,9\n", "--where"),
     ],
 )
 def test_what_is_no_link_trace_is_refused(saved, content, message):
@@ -161,3 +163,25 @@ def test_bytes_per_interval_are_not_taken_for_rates(saved):
     link = read_link(saved(content, size_column=3, duration_column=2, duration_unit="ms"))
     assert link.edges_s.tolist() == [0, 0.5, 2.5, 3.5, 7.5]
     assert link.rate_bps.tolist() == [16000, 4000, 4000, 200]
+
+
+def test_a_duration_counts_if_it_fits_the_times_or_is_asked_for(saved):
+    assert read_link(saved("t_s,dur_ms,bps\n0,500,1\n0.5,90000,2\n")).edges_s[-1] == 90.5
+    probes = "t_s,duration,bps\n0,200,1\n1,200,2\n"
+    reading = read_links(saved(probes))
+    assert reading.links[0].edges_s.tolist() == [0, 1, 2]
+    assert "--duration-column" in reading.warnings[0]
+    assert read_link(saved(probes, duration_unit="ms")).edges_s.tolist() == [0, 0.2, 0.4]
+    with pytest.raises(InputError, match=r"overlap.*--duration-unit"):
+        read_links(saved(probes, duration_column=2))
+
+
+@pytest.mark.parametrize(
+    ("content", "warning"),
+    [
+        ("t_s,bps\n0,1\n5000,2\n9000,3\n", "holds for 5,000 s"),
+        ("t_s,sim,bps\n0,7,1\n1,8,5\n2,7,2\n3,8,6\n", "--source-column"),
+    ],
+)
+def test_a_doubtful_link_comes_with_a_warning(saved, content, warning):
+    assert warning in read_links(saved(content)).warnings[0]

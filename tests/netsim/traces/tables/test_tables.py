@@ -218,7 +218,12 @@ def test_two_stray_quotes_swallow_no_rows(saved):
 
 @pytest.mark.parametrize(
     ("name", "kept", "other"),
-    [("event", "enq", "deq"), ("what", "sent", "received"), ("flow", "out", "in")],
+    [
+        ("event", "enq", "deq"),
+        ("status", "delivered", "dropped"),
+        ("what", "sent", "received"),
+        ("flow", "out", "in"),
+    ],
 )
 def test_a_column_that_changes_the_meaning_gets_a_question(saved, name, kept, other):
     content = f"time,user,size,{name}\n0.5,b,1500,{kept}\n0.6,b,1500,{other}\n"
