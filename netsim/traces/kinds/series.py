@@ -36,7 +36,7 @@ def _question_mixed_series(rows: Rows, times_s: np.ndarray) -> None:
     """Ask about an unused column, whatever its name, whose values each have their own series."""
     falls = np.diff(times_s) <= 0
     for column in rows.unused:
-        series, labels = pd.factorize(rows.text(column).filter(rows.good).to_numpy())
+        series, labels = pd.factorize(pd.arrays.ArrowExtensionArray(rows.text(column))[rows.good])
         changes, count = np.diff(series) != 0, len(labels)
         if 1 < count <= len(series) / 2 and pd.Series(times_s).groupby(series).diff().min() > 0:
             in_turn = changes.mean() > 0.6 and min(np.bincount(series)) > 1
