@@ -13,7 +13,8 @@ from fl.data.partition import Partition
 from fl.federation import Federation
 from fl.rounds.learning import Learning
 from fl.rounds.records import Scores
-from fl.selection.custom import checked
+from fl.selection.custom import Custom, checked
+from fl.selection.platforms import EachPlatform
 from fl.selection.policy import Choice, Feedback, View
 from fl.training.machine import default_workers
 from netsim.clock.network import Network
@@ -114,6 +115,22 @@ class Simulation:
         if self.folder is None:
             raise InputError("this simulation keeps no tables; give it a folder as `out`")
         return Run(self.folder)
+
+    @property
+    def parts(self) -> dict[str, Any]:
+        """The run's own copies of the parts that last, to read what they have noted.
+
+        They are `policy` and, with training, `aggregator` and `codec`: the first platform's.
+        """
+        if not hasattr(self, "_engine"):
+            raise InputError(f"{self.folder} already held this run, so no part has been at work")
+        policy, learning = self._engine.selector.policy, self._engine.learning
+        policy = policy.policies[0] if isinstance(policy, EachPlatform) else policy
+        found = {"policy": policy.part.target if isinstance(policy, Custom) else policy}
+        if isinstance(learning, Learning):
+            found["aggregator"] = learning.server.platforms[0].aggregator.part.target
+            found["codec"] = learning.codec.part.target
+        return found
 
     def observe(self) -> View:
         """What the HAPS knows at the start of the next round. It stays the same until the step."""

@@ -199,3 +199,22 @@ def test_the_example(tmp_path):
     assert shares == (rounds.received / rounds.selected).tolist()
     assert rounds.deadline_s.nunique() == 4
     assert hapsfl.Run(tmp_path).clients.user.nunique() == 10
+
+
+@pytest.mark.parametrize("platforms", [1, 2])
+def test_what_the_runs_own_parts_have_noted_can_be_read(platforms):
+    class Noting(hapsfl.Mean):
+        calls = 0
+
+        def aggregate(self, model, updates):
+            self.calls += 1
+            return super().aggregate(model, updates)
+
+    keys = {"training.model": "linear", "round.deadline_s": 60, "platforms.count": platforms}
+    given = {"aggregator": Noting(), "policy": Lowest(2)}
+    with Simulation(small(keys, {"server.merge": "mean"}), workers=1, **given) as simulation:
+        while not simulation.finished:
+            simulation.step()
+    parts = simulation.parts
+    assert (parts["aggregator"].calls, given["aggregator"].calls) == (4, 0)
+    assert parts["policy"].count == 2
