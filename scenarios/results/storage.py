@@ -113,11 +113,16 @@ def refuse_to_overwrite(folder: Path, names: Iterable[str], ours: Iterable[str])
             )
 
 
+def is_inside(folder: Path, name: str) -> bool:
+    """A manifest may come from anybody, and name any path."""
+    return (folder / name).parent.resolve().is_relative_to(folder.resolve())
+
+
 def remove_files(folder: Path, names: Iterable[str]) -> None:
     """Remove these files of the folder, and the subfolders that this leaves empty."""
     for name in names:
         path = folder / name
-        if not path.parent.resolve().is_relative_to(folder.resolve()):
+        if not is_inside(folder, name):
             continue
         path.unlink(missing_ok=True)
         path.with_name(_PARTIAL.format(path.name)).unlink(missing_ok=True)

@@ -23,6 +23,7 @@ from scenarios.results.storage import CHECKPOINT, CONTINUATION, SCENARIO
 from scenarios.runs.inputs import LENGTH_KEYS, deciding_values, input_files, is_longer
 from scenarios.runs.preparation import Prepared
 from scenarios.runs.progress import Progress
+from scenarios.runs.writing import kept
 from scenarios.runs.writing.rows import table_names
 
 _log = logging.getLogger(__name__)
@@ -43,31 +44,36 @@ def stored_run(
     """The manifest of this scenario's run in the folder, if any. Another's run is an error.
 
     So is one whose users were chosen by none of the `drivers`. A finished run that the scenario
-    asks more rounds of has the status "running".
+    asks more rounds of has the status "running", or "starting" if it must be `replayed`.
     """
     manifest = _run_manifest(folder)
-    if manifest is None or manifest["status"] == "starting":
+    if manifest is None or (manifest["status"] == "starting" and "replayed" not in manifest):
         return None
     require_intact(folder, manifest)
     if (driver := manifest.get("driver", "policy")) not in drivers:
         how = "stepped by hand" if driver == "hand" else f"made by {driver}"
         raise InputError(f"{folder} holds a run that was {how}; {_WAYS_OUT}")
     grows = _require_same_keys(folder, manifest, scenario)
-    if manifest["status"] != "complete" and not (grows and _has_played_all(folder)):
-        return manifest if checkpoint.latest(folder) else None
-    if not grows:
+    if manifest["status"] == "complete" and not grows:
         return manifest
-    is_repeatable = driver == "policy" and _made_by(manifest) == _this_version()
-    if not ((folder / CONTINUATION).is_file() or is_repeatable):
-        why = "hapsfl 0.1.0 kept no checkpoint" if results_version(manifest) == 1 else ""
+    unsealed = {key: value for key, value in manifest.items() if key != "sha256"}
+    if manifest["status"] == "complete" and (folder / CONTINUATION).is_file():
+        return unsealed | {"status": "running"}
+    if manifest["status"] == "starting":
+        return manifest
+    if manifest["status"] != "complete" and not (grows and _has_played_all(folder)):
+        if checkpoint.latest(folder):
+            return manifest
+        return manifest | {"status": "starting"} if "replayed" in manifest else None
+    if driver != "policy":
         raise InputError(
-            f"the run in {folder} is finished, and cannot be made longer: "
-            f"{why or f'it has no {CONTINUATION}'}. Choose another folder with --out, or run it "
-            "from the start with --force"
+            f"the run in {folder} is finished, and cannot be made longer: it has no "
+            f"{CONTINUATION}. Choose another folder with --out, or run it from the start with "
+            "--force"
         )
-    return {key: value for key, value in manifest.items() if key != "sha256"} | {
-        "status": "running"
-    }
+    if _made_by(manifest) == _this_version() and results_version(manifest) == RESULTS_VERSION:
+        return unsealed | {"status": "running"}  # Its rounds will be the same bytes again.
+    return unsealed | {"status": "starting", "replayed": kept.plan(folder)}
 
 
 def in_its_version(folder: Path, manifest: dict[str, Any], scenario: Scenario) -> Scenario:
@@ -94,8 +100,13 @@ def warn_if_outdated(folder: Path, manifest: dict[str, Any]) -> None:
         _log.warning("The run in %s began with %s; --force runs it anew", folder, _CORRECTED)
 
 
-def begin(folder: Path, scenario: Scenario, facts: dict[str, Any]) -> dict[str, Any]:
-    """Clear away what hapsfl wrote here before, and give the new run's manifest."""
+def begin(
+    folder: Path, scenario: Scenario, facts: dict[str, Any], stored: dict[str, Any] | None = None
+) -> dict[str, Any]:
+    """Clear away what hapsfl wrote here before, and give the new run's manifest.
+
+    The replay of a `stored` run keeps the defaults of the version that began it, and its files.
+    """
     files, earlier = _usual_files(scenario), (_run_manifest(folder) or {}).get("files", [])
     storage.refuse_to_overwrite(folder, files, earlier)
     for key, path in (input_files(scenario) | {"data.path": scenario.data.path}).items():
@@ -114,9 +125,17 @@ def begin(folder: Path, scenario: Scenario, facts: dict[str, Any]) -> dict[str, 
         "files": sorted({*files, *earlier}),
         "host": {"round_s": []},
     }
+    if stored and stored["status"] == "starting":
+        kept.keep(folder, stored["replayed"])
+        manifest |= {
+            "results_version": results_version(stored),
+            "versions": stored["versions"],
+            "continued": [{"round": 0, **_this_version()}],
+            "replayed": stored["replayed"],
+        }
     # The manifest owns the old files and the new before any is touched, so a crash strands none.
     storage.write_manifest(folder, manifest)
-    storage.remove_files(folder, earlier)
+    storage.remove_files(folder, set(earlier) - {SCENARIO})
     storage.write_atomically(folder / SCENARIO, scenario.to_toml().encode())
     manifest |= {"status": "running", "files": sorted(files)}
     storage.write_manifest(folder, manifest)
@@ -128,16 +147,16 @@ def resume(
 ) -> dict[str, Any]:
     """Go on after `done` rounds, which these `tables` hold. What came of later ones is removed."""
     _log.info("Continuing the run in %s", folder)
-    kept = {SCENARIO, CHECKPOINT, CONTINUATION, *tables}
-    files, earlier = {*_usual_files(scenario), *kept}, manifest["files"]
+    saved = {SCENARIO, CHECKPOINT, CONTINUATION, *tables}
+    files, earlier = {*_usual_files(scenario), *saved}, manifest["files"]
     storage.refuse_to_overwrite(folder, files, earlier)
     manifest = manifest | {"format_version": storage.FORMAT_VERSION, "status": "running"}
     manifest |= _change_of_version(manifest, done)
-    if "tasks.csv" not in kept:
+    if "tasks.csv" not in saved:
         manifest["tasks_from_round"] = done
 
     storage.write_manifest(folder, manifest | {"files": sorted({*files, *earlier})})
-    storage.remove_files(folder, set(earlier) - kept)
+    storage.remove_files(folder, set(earlier) - saved)
     if is_longer(scenario.values(), stored_scenario(folder / SCENARIO, manifest).values()):
         storage.write_atomically(folder / SCENARIO, scenario.to_toml().encode())
     manifest |= {"name": stored_scenario(folder / SCENARIO, manifest).name, "files": sorted(files)}
@@ -150,6 +169,8 @@ def finish(folder: Path, manifest: dict[str, Any]) -> None:
     (folder / REPORT).unlink(missing_ok=True)  # One that was drawn while it was unfinished.
     tables = [name for name in manifest["files"] if name.endswith((".csv", ".csv.gz"))]
     hashes = seal(folder, [SCENARIO, *tables])
+    if "replayed" in manifest:
+        manifest = manifest | {"replayed": kept.compare(folder, manifest["replayed"])}
     storage.write_manifest(folder, manifest | {"status": "complete", "sha256": hashes})
 
 

@@ -10,6 +10,9 @@ import fl
 import netsim
 import scenarios
 from scenarios.config.compatibility import RELEASED
+from scenarios.results.seals import seal
+from scenarios.results.storage import write_manifest
+from tests.scenarios.small import contents
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
 OFFERED = {
@@ -53,6 +56,10 @@ def trained(tmp_path):
     return shutil.copytree(Path(__file__).parent / "trained_0.1.0", tmp_path / "trained")
 
 
+def longer(trained, mode, rounds=7):
+    return scenarios.load(trained / f"{mode}.toml", {"training.rounds": rounds})
+
+
 @pytest.mark.parametrize("mode", ["sync", "async"])
 def test_a_killed_run_goes_on_as_0_1_0_would_have_and_says_so(trained, mode, caplog):
     expected = scenarios.Run(trained / f"{mode}_finished")
@@ -65,25 +72,67 @@ def test_a_killed_run_goes_on_as_0_1_0_would_have_and_says_so(trained, mode, cap
     [change] = run.manifest["continued"]
     assert (run.manifest["format_version"], change["round"], change["results_version"]) == (2, 3, 2)
 
-    longer = scenarios.load(trained / f"{mode}.toml", {"training.rounds": 7})
-    assert len(scenarios.run(longer, run.folder, workers=1).rounds) == 7
+    assert len(scenarios.run(longer(trained, mode), run.folder, workers=1).rounds) == 7
     assert len(scenarios.run(run.folder / "scenario.toml", run.folder).rounds) == 7
 
 
-def test_a_finished_run_of_0_1_0_is_kept_and_is_not_made_longer(trained, caplog):
+def test_a_finished_run_of_0_1_0_is_taken_as_done_and_left_alone(trained, caplog):
     folder = trained / "async_finished"
     before = {path: path.read_bytes() for path in folder.iterdir()}
     run = scenarios.run(trained / "async.toml", folder)
     assert "began with an earlier hapsfl" in caplog.text
     assert run.simulated.devices.cycles_per_sample == 0.8e6
-    with pytest.raises(scenarios.InputError, match=r"0\.1\.0 kept no checkpoint"):
-        scenarios.run(scenarios.load(trained / "async.toml", {"training.rounds": 7}), folder)
     with pytest.raises(scenarios.InputError, match=r"devices\.cycles_per_sample"):
         scenarios.run(run.scenario.with_values({"devices.cycles_per_sample": 1e6}), folder)
     (trained / "own.py").write_text((trained / "own.py").read_text().replace("0.3", "0.4"))
-    with pytest.raises(scenarios.InputError, match="has changed"):
-        scenarios.run(trained / "async.toml", folder)
+    for scenario in (trained / "async.toml", longer(trained, "async")):
+        with pytest.raises(scenarios.InputError, match="has changed"):
+            scenarios.run(scenario, folder)
     assert before == {path: path.read_bytes() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_a_finished_run_of_0_1_0_grows_by_a_replay_and_loses_nothing(trained, mode):
+    folder = trained / f"{mode}_finished"
+    before, rounds = contents(folder), len(scenarios.Run(folder).rounds)
+    run = scenarios.run(longer(trained, mode), folder, workers=1)
+    kept = f"kept_{rounds}_rounds"
+    assert run.manifest["replayed"] == {"kept_in": kept, "rounds": rounds, "same_rounds": rounds}
+    assert contents(folder / kept) == before
+    assert run.rounds.end_s[:rounds].equals(scenarios.Run(folder / kept).rounds.end_s)
+    assert (len(run.rounds), run.simulated.devices.cycles_per_sample) == (7, 0.8e6)
+    assert len(scenarios.run(longer(trained, mode, 8), folder, workers=1).rounds) == 8
+
+
+def test_a_replay_that_comes_out_otherwise_says_from_which_round(trained, caplog):
+    folder = trained / "sync_finished"
+    stored = scenarios.Run(folder)
+    stored.rounds.loc[2, "received"] += 1
+    stored.rounds.to_csv(folder / "rounds.csv", index=False)
+    write_manifest(folder, stored.manifest | {"sha256": seal(folder, stored.manifest["sha256"])})
+    run = scenarios.run(longer(trained, "sync"), folder, workers=1)
+    assert run.manifest["replayed"]["same_rounds"] == 2
+    assert "From round 2 on" in caplog.text
+
+
+def test_a_replay_may_be_killed_at_any_write(tmp_path, monkeypatch):
+    [first, *_] = sorted((FORMATS[0] / "study" / "runs").iterdir())
+    out, copies, replace = shutil.copytree(first, tmp_path / "out"), [], Path.replace
+    stored = scenarios.Run(out)
+    rounds = len(stored.rounds) + 1
+    scenario = scenarios.load(first / "scenario.toml", {"training.rounds": rounds})
+
+    def copy_then_replace(partial, path):
+        copies.append(shutil.copytree(out, tmp_path / str(len(copies))))
+        return replace(partial, path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", copy_then_replace)
+        kept = scenarios.run(scenario, out).manifest["replayed"]["kept_in"]
+    assert contents(out / kept) == contents(first)
+    assert len(copies) > 10
+    for copy in copies:
+        assert contents(scenarios.run(scenario, copy).folder) == contents(out), copy.name
 
 
 def test_clients_that_cannot_be_replayed_leave_the_folder_as_it_was(trained, monkeypatch):

@@ -31,9 +31,9 @@ class Recording:
 
     def __init__(self, folder: Path, scenario: Scenario, stored: dict[str, Any] | None) -> None:
         self._folder, self._scenario, self._settings = folder, scenario, scenario.export
-        path = checkpoint.latest(folder) if stored else None
+        path = checkpoint.latest(folder) if stored and stored["status"] != "starting" else None
         self.saved = checkpoint.load(path) if path else {}
-        self.manifest = stored if stored and path else {}
+        self._stored, self.manifest = stored, stored if stored and path else {}
         self._tables: dict[str, GrowingTable] = {}
         self._orders: list[Order] = []
         self._host_s: list[float] = []
@@ -49,7 +49,7 @@ class Recording:
                 GrowingTable.require(folder / name, length)
             self.manifest = run_folder.resume(folder, stored, self._scenario, lengths, done)
         else:
-            self.manifest = run_folder.begin(folder, self._scenario, facts)
+            self.manifest = run_folder.begin(folder, self._scenario, facts, self._stored)
         for name in sorted({*rows.table_names(self._settings), *lengths}):
             self._tables[name] = GrowingTable(folder / name, lengths.get(name, 0))
 
