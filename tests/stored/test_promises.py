@@ -138,7 +138,7 @@ def test_a_replay_may_be_killed_at_any_write(tmp_path, monkeypatch):
 def test_clients_that_cannot_be_replayed_leave_the_folder_as_it_was(trained, monkeypatch):
     folder = trained / "async_killed"
     before = {path: path.read_bytes() for path in folder.iterdir()}
-    monkeypatch.setitem(RELEASED, "channel.atmosphere", "spectral")
+    monkeypatch.setitem(RELEASED, "channel.atmosphere", "itu")
     with pytest.raises(scenarios.InputError, match="cannot be brought back"):
         scenarios.run(trained / "async.toml", folder, workers=1)
     assert before == {path: path.read_bytes() for path in folder.iterdir()}
