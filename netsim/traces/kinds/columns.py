@@ -17,6 +17,8 @@ DURATIONS = Role("duration", (_DURATIONS,), TIME, "duration_column", (0, 1e9), n
 UP, DOWN = "ul up uplink upload upstream", "dl down downlink download downstream"
 _WAYS = "in out inbound outbound tx rx u d"
 _FLAGS = "0 1 -1 true false yes no y n"
+#: A column with more distinct cells holds free text or names, where any word may turn up.
+_MOST_LABELS = 12
 #: What a column may tell about its rows: names for it, words that show it, and codes that may.
 _TELLING = {
     "direction": ("direction dir way isuplink", f"{UP} {DOWN} {_WAYS}", ""),
@@ -64,7 +66,7 @@ def tells(column: Column, meaning: str) -> str | None:
     flags = cells <= {*_FLAGS.split()}
     if cells and (_shown(cells, words) == cells or (named and (known or flags))):
         return "surely"
-    hinted = any(len(cell) > 3 or known == cells for cell in known)
+    hinted = len(cells) <= _MOST_LABELS and any(len(cell) > 3 or known == cells for cell in known)
     return "perhaps" if named or hinted else None
 
 

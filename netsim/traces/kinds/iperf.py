@@ -77,12 +77,13 @@ def _from_text(text: Text) -> list[_Test]:
     log, tests, before = text.log, list[_Test](), ""
     for part in re.split(f"(?m)^(?=.*(?:{_NEW_TEST}))", "\n".join(text.lines())):
         intervals = list(_intervals(part, log))
-        if "Server output:" in before and intervals:
-            log.left_out["also in the server's report"] += len(tests.pop().intervals)
         # Only a sender counts retries, or datagrams without their losses.
         offered = re.search(r"(rate|width)\s+Total Datagrams|Sending \d+ byte datagrams", part)
         sends = (offered or "Cwnd" in part) and "[RX-S]" not in part
         reverse = "Reverse mode" in part or ("Accepted conn" in part and sends)
+        if "Server output:" in before and intervals:
+            log.left_out["also in the server's report"] += len(tests[-1].intervals)
+            reverse = tests.pop().reverse
         tests.append(_Test(intervals, bool(reverse), bool(offered)))
         before = part
     return tests

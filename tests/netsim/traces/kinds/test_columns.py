@@ -22,6 +22,7 @@ TABLES = {
         ("packets", "count", "1 2 3 4", False),
         ("packets", "packets", "1 1 1 1", False),
         ("packets", "result", "ok - ok ok", False),
+        ("packets", "info", "a b c d e f g h i j k l x-forward-to", False),
         ("packets", "sa", "x y x y", False),
         ("packets", "duration", "44 48 44 52", True),
         ("packets", "action", "allow log log allow", True),

@@ -88,6 +88,7 @@ def test_iperf_gives_each_interval_once(saved, form):
     ("content", "warning"),
     [
         (REVERSED + FIRST, "downlink"),
+        (f"{REVERSED}{FIRST}Server output:\n{SERVER}{FIRST}", "downlink"),
         (SERVER + "[ ID] Interval   Transfer   Bitrate   Retr  Cwnd\n" + FIRST, "downlink"),
         ("Sending 1470 byte datagrams\n" + FIRST, "offered"),
         (json.dumps({"start": {"test_start": {"reverse": 1}}, "intervals": INTERVALS}), "downlink"),
