@@ -11,7 +11,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from scenarios.report.page import Page, Section
+from scenarios.report.page import Page, Playback, Section
 from scenarios.report.publish import preview
 from scenarios.report.run.maps import replay
 from scenarios.report.words import CAUSE_NAMES
@@ -130,3 +130,10 @@ def test_a_large_run_is_sampled_and_says_so(moving, monkeypatch):
     assert np.size(playback.data["places"]) <= 2 * 40
     assert "20 of the 30 users" in playback.caption
     assert "Only the first" in playback.caption
+
+
+def test_the_limits_keep_the_data_far_under_five_megabytes():
+    tasks = np.full((replay.MAX_TASKS, 5), [99999.123456] * 4 + [15])
+    places = np.full(2 * (replay.MAX_PLACES + replay.MAX_OUTLINE_POINTS), -2000)
+    playback = Playback({"tasks": tasks.tolist(), "places": places.tolist()}, "")
+    assert len(page_of(playback)) < 2.2e6

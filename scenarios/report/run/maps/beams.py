@@ -13,8 +13,8 @@ from scenarios.report.run.maps.sky import Sky, sky_of
 from scenarios.report.run.reading import spread, thinning_note
 from scenarios.results.run import StoredRun
 
-#: More beams than this get no numbers.
-_MOST_NUMBERED = 21
+#: More beams than this, or those of several platforms, get no numbers.
+_MOST_NUMBERED = 19
 
 
 def beams(run: StoredRun) -> Chart | None:
@@ -74,7 +74,7 @@ def _draw_sky(axes: Axes, sky: Sky, time_s: float) -> None:
     for platform in outlines_km if sky.outlines.size else ():
         points = list(np.stack([platform.real, platform.imag], -1))
         axes.add_collection(PolyCollection(points, fc="none", ec=style.GREY, lw=0.5, zorder=0.8))
-        if len(outlines_km) * len(platform) <= _MOST_NUMBERED:
+        if len(outlines_km) == 1 and len(platform) <= _MOST_NUMBERED:
             for beam, middle in enumerate(platform.mean(axis=1)[1:], 1):  # Beam 0 has the platform.
                 axes.text(middle.real, middle.imag, str(beam), ha="center", va="center", size=8)
     (places_km,) = sky.places(times_s) / 1e3

@@ -147,4 +147,4 @@ def _tasks(tasks: pd.DataFrame, users: np.ndarray, start_s: float) -> dict[str, 
 
 
 def _rounded(times_s: Any) -> list[float]:
-    return np.round(np.asarray(times_s, float), 4).tolist()
+    return np.round(np.asarray(times_s, float), 6).tolist()
