@@ -42,9 +42,7 @@ def _summary(table: "pd.DataFrame") -> str:
         return "no client dropped out"
     saved = {change.words: table[change.column] for change in CHANGES if change.column in table}
     needed_s, count = table.needed_s.dropna(), table.replayed.sum()
-    lines = [f"{len(table):,} dropouts, of which so many would have arrived with"]
-    if count < len(table):
-        lines = [f"{len(table):,} dropouts. Of the {count:,} replayed, so many arrive with"]
+    lines = [f"{count:,} of {len(table):,} dropouts replayed. So many would have arrived with"]
     arrived = {words: column.sum() for words, column in saved.items()}
     for words in sorted(arrived, key=lambda words: -arrived[words]):
         lines.append(f"  {words:<22}{arrived[words]:>7,} {arrived[words] / count:>5.0%}")

@@ -9,7 +9,7 @@ from scenarios.report import style
 from scenarios.report.page import Chart
 from scenarios.report.run.blocks import Blocks
 from scenarios.report.run.maps.footprint import map_of
-from scenarios.report.run.reading import spread, thinning_note
+from scenarios.report.run.reading import spread, thinning_note, where_they_were
 from scenarios.report.words import CAUSE_NAMES
 from scenarios.results.run import StoredRun
 
@@ -56,12 +56,15 @@ def line_of_sight(run: StoredRun, tasks: pd.DataFrame) -> Chart | None:
     clear = shown.line_of_sight == 1
     map_of(footprint, shown[clear], color=style.BLUE, label="line of sight")
     map_of(footprint, shown[~clear], color=style.GREY, marker="x", label="blocked")
-    in_sight = users.line_of_sight.to_numpy(bool)[tasks.user]
+    then = where_they_were(run, tasks.user, tasks.start_s)
+    in_sight = (users.iloc[tasks.user] if then is None else then).line_of_sight.to_numpy(bool)
     _compare(compared, tasks, {"line of sight": in_sight, "blocked": ~in_sight})
     style.legend(figure)
+    when = " at time 0" if run.scenario.moves else ""
+    kinds = "of each kind of user" if then is None else "that began in and out of sight"
     caption = (
-        f"{users.line_of_sight.mean():.1%} of the users have a line of sight to the HAPS. "
-        "On the right, how the tasks of each kind of user ended."
+        f"{users.line_of_sight.mean():.1%} of the users have a line of sight to the HAPS{when}. "
+        f"On the right, how the tasks {kinds} ended."
     )
     return Chart("line_of_sight", figure, caption + thinning_note(len(users), "users"))
 

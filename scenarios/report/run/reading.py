@@ -32,10 +32,20 @@ def stamps(run: StoredRun) -> list[str]:
 def ended_tasks(run: StoredRun) -> pd.DataFrame:
     """The rows of clients.csv that were delivered or dropped, as `run_metrics` counts them."""
     types = {"round": "int32", "user": "int32", "outcome": "category"}
-    types |= dict.fromkeys(("latency_s", "staleness", "rain_db"), "float64")
+    types |= dict.fromkeys(("start_s", "latency_s", "staleness", "rain_db"), "float64")
     tasks = run.table("clients", list(types), dtype=types)
     tasks["delivered"] = tasks.outcome == Outcome.DELIVERED.value
     return tasks[tasks.outcome != Outcome.RUN_ENDED.value]
+
+
+def where_they_were(run: StoredRun, users: pd.Series, times_s: pd.Series) -> pd.DataFrame | None:
+    """The row of positions.csv that is nearest to each user and time, if the run has any."""
+    if not (run.has("positions") and len(run.positions)):
+        return None
+    count = run.scenario.users.count  # Each time has a row for every user, in order.
+    known_s = run.positions.time_s.to_numpy(float)[::count]
+    nearest = ((known_s[:-1] + known_s[1:]) / 2).searchsorted(times_s)
+    return run.positions.iloc[nearest * count + users.to_numpy()].set_axis(users.index)
 
 
 def tasks_begun_in(run: StoredRun, round_index: int) -> pd.DataFrame:

@@ -108,3 +108,13 @@ def test_an_outside_engine_gets_its_own_metrics_and_nothing_empty(small, tmp_pat
 def test_every_figure_of_a_page_can_be_asked_for_by_name(beams, late, draw):
     names = {*draw(run_page, beams)[1], *draw(run_page, late)[1]}
     assert {"beams", "band", "saved_by", "deadline"} <= names <= set(contents.CHARTS)
+
+
+def test_a_moving_user_is_in_sight_or_blocked_as_of_each_task(make_run):
+    roads = {"mobility.model": "waypoint", "channel.speed_m_s": 100.0, "link.model": "nr"}
+    run = make_run(LATE | roads | {"channel.model": "tr38811", "channel.environment": "urban"})
+    tasks = run.clients.assign(time_s=run.clients.start_s.round().astype(int)).merge(run.positions)
+    in_sight = tasks.line_of_sight.sum()
+    assert in_sight != run.users.line_of_sight[tasks.user].sum()
+    label = run.plot("line_of_sight").axes[1].get_xticklabels()[0].get_text()
+    assert label == f"line of sight\n{in_sight} tasks"

@@ -1,7 +1,6 @@
 """The beams on the ground, and the SINR that uploads had under them."""
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
@@ -10,7 +9,7 @@ from scenarios.report.page import Chart
 from scenarios.report.run.costs import cdf
 from scenarios.report.run.maps.footprint import map_of
 from scenarios.report.run.maps.sky import Sky, sky_of
-from scenarios.report.run.reading import spread, thinning_note
+from scenarios.report.run.reading import spread, thinning_note, where_they_were
 from scenarios.results.run import StoredRun
 
 #: More beams than this, or those of several platforms, get no numbers.
@@ -25,16 +24,9 @@ def beams(run: StoredRun) -> Chart | None:
         return None
     users = run.table("users", ["x_m", "y_m", "mean_snr_db"])
     figure, (footprint, spread_of) = style.panels(2, height=2.9)
-    if run.scenario.mobility.moves and run.has("positions") and len(run.positions):
-        places = run.positions[["time_s", "user", "x_m", "y_m", "snr_db"]].astype({"time_s": float})
-        dots = pd.merge_asof(
-            uploads.astype({"end_s": float}).sort_values("end_s"),
-            places,
-            left_on="end_s",
-            right_on="time_s",
-            by="user",
-            direction="nearest",
-        )
+    places = where_they_were(run, uploads.user, uploads.end_s)
+    if places is not None:
+        dots = places.assign(sinr_db=uploads.sinr_db)
         snr_db = dots.snr_db
         things, caption = "uploads", "Each upload's mean SINR, where its user then was."
     else:

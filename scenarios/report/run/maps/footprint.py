@@ -29,7 +29,8 @@ def footprint(run: StoredRun, tasks: pd.DataFrame) -> Chart:
         dots = map_of(axes, reached, c=reached.delivered, cmap="viridis_r", vmin=0, vmax=top)
         style.whole_ticks(figure.colorbar(dots, label="Updates delivered").ax.yaxis)
     style.legend(figure)
-    caption = "Each user's place, measured from the point under the HAPS, and what it delivered."
+    when = " at time 0" if run.scenario.mobility.moves else ""
+    caption = f"Each user's place{when}, measured from the region's centre, and what it delivered."
     return Chart("footprint", figure, caption + thinning_note(len(users), "users"))
 
 
