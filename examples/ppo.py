@@ -1,4 +1,4 @@
-"""Learn whom to select with PPO, then compare the agent with two policies on other seeds.
+"""Learn whom to select with PPO, then compare the agent with other policies on other seeds.
 
 pip install "hapsfl[gym]" stable-baselines3
 python ppo.py
@@ -55,12 +55,20 @@ def train(scenario: hapsfl.Scenario, steps: int = 4096, batch: int = 128) -> PPO
     return model.learn(steps)
 
 
-def compare(scenario: hapsfl.Scenario, model: PPO, out: str, seeds=range(100, 110)) -> hapsfl.Study:
-    policies = {"ppo": Agent(model), "random": "random", "resource": "resource", "fedcs": "fedcs"}
+def quickest(view: hapsfl.View):
+    """A rival that learns nothing: the least expected latency, on what traffic leaves of a link."""
+    free = (1 - view.latest_background_bps / view.uplink_bps.clip(1)).clip(0.05)
+    return view.best(-(view.download_s + view.compute_s + view.upload_s / free))
+
+
+def compare(scenario: hapsfl.Scenario, model: PPO, out: str, seeds=range(100, 105)) -> hapsfl.Study:
+    policies = {"ppo": Agent(model), "quickest": quickest}
+    policies |= {name: name for name in ("random", "resource", "fedcs")}
     study = {
         "scenario": scenario,
         "seeds": list(seeds),
         "baseline": "random",
+        "set": {"export.report": False},
         "variants": {name: {"selection.policy": policy} for name, policy in policies.items()},
     }
     return hapsfl.run_study(study, out, force=True, workers=1)

@@ -32,7 +32,11 @@ class Selection:
         self._deadline_s: float | None = None
         self._upload_bits, self._epochs = 0, 1
         self._reads = _READS.get(harness.scenario.selection.policy)
-        self.was_used = False
+        self._chose_in: int | None = None
+
+    @property
+    def was_used(self) -> bool:
+        return self._chose_in is not None
 
     def choose(self, messages: list[Message]) -> list[Message]:
         """The same message for M nodes of the policy's choice, or as many as the strategy asked."""
@@ -47,6 +51,12 @@ class Selection:
             )
         self._warn_of_missing_loss()
         self._rounds.before(messages)
+        if self._chose_in == harness.round:
+            raise InputError(
+                "the app sends several training messages in one round, as secure aggregation "
+                "does, so a policy cannot send them to other nodes"
+            )
+        self._chose_in = harness.round
         count = min(len(messages), harness.scenario.selection.cohort(harness.samples.size))
         bits = internals.bits(first)
         view = harness.observe(bits, self._upload_bits or bits, count, self._epochs)
@@ -55,7 +65,7 @@ class Selection:
             raise InputError("selection.policy sets epochs, which a Flower app decides for itself")
         chosen = [_sent_to(user, first, first.metadata.message_type) for user in choice.users]
         self._chosen = {id(message): message for message in chosen}
-        self._deadline_s, self.was_used = choice.deadline_s, True
+        self._deadline_s = choice.deadline_s
         self._rounds.sent(messages if not chosen else [])  # A round with nobody in it is one too.
         return chosen
 

@@ -124,7 +124,7 @@ def test_the_example_trains_an_agent_that_a_study_can_run(tmp_path):
     example, scenario = runpy.run_path(ROOT / "examples/ppo.py"), small(NO_TRAINING)
     model = example["train"](scenario, steps=8, batch=8)
     study = example["compare"](scenario, model, tmp_path, seeds=[100])
-    assert study.runs.variant.tolist() == ["ppo", "random", "resource", "fedcs"]
+    assert study.runs.variant.tolist() == ["ppo", "quickest", "random", "resource", "fedcs"]
     view = hapsfl.Simulation(scenario).observe()
     scores = Agent(model).select(view).scores
     assert np.ptp(scores) > 0
