@@ -147,7 +147,8 @@ def test_a_clients_exception_is_an_error_reply(play, caplog):
         ("grid.send_and_receive([letter(12)])", {}, "node 12"),
         ("pass", {}, "no round"),
         (
-            "for _ in 'ab': grid.send_and_receive(grid.selection.choose([letter(2, group_id='1')]))",
+            "for _ in range(2):\n"
+            "    grid.send_and_receive(grid.selection.choose([letter(2, group_id='1')]))",
             {},
             "several training messages",
         ),
