@@ -19,7 +19,7 @@ SIGNS = {
     **dict.fromkeys((*_OF_VALUES, *_LOSSES, *_TO_TARGET, *_COSTS), -1),
     "final_r2": 1,
 }
-#: A study that names no objective takes the first of these that all its runs have.
+#: A study that names no objective takes the first of these that its runs have.
 DEFAULTS = (
     *("budget_accuracy", "final_accuracy", "budget_test_loss", "final_test_loss"),
     *("failure_rate", "dropout_rate"),

@@ -19,11 +19,9 @@ _CONTENDERS = 12
 
 
 def objective_of(runs: pd.DataFrame, asked: str | None = None) -> str | None:
-    """The metric asked for if the runs have it, and else the first default that all have."""
+    """The metric asked for if the runs have it, and else the first default that they have."""
     complete = runs[runs.status == "complete"]
-    if asked and _exists(asked, complete):
-        return asked
-    return next((m for m in DEFAULTS if _exists(m, complete) and complete[m].notna().all()), None)
+    return next((m for m in (asked, *DEFAULTS) if m and _exists(m, complete)), None)
 
 
 def merit(metric: str, runs: pd.DataFrame) -> tuple[float, float]:

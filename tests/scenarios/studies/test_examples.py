@@ -36,7 +36,7 @@ def test_the_notebook_is_short_executed_and_still_runs(tmp_path, monkeypatch, ca
 
     def run_small(design):
         small = {"data.name": "synthetic", "data.synthetic_samples": 400, "export.report": False}
-        small |= {"users.count": 20, "traffic.window_s": 2, "training.time_budget_s": 0.5}
+        small |= {"users.count": 20, "traffic.window_s": 2, "training.time_budget_s": 2.3}
         return run_here(load_study(design, small | {"seeds": [1]}), "outputs/small")
 
     monkeypatch.chdir(tmp_path)

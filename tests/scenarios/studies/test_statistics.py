@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import scipy
 
-from scenarios.results.comparing.ranking import rank
+from scenarios.results.comparing.ranking import objective_of, rank
 from scenarios.results.comparing.summary import summarise
 from scenarios.results.statistics import holm, mean_interval, p_value
 
@@ -137,3 +137,9 @@ def test_short_runs_that_never_get_there_do_not_rank_first():
     ranks = rank(runs, {"policy": ["hasty", "steady"]}, "time_to_target_s")
     assert ranks.policy.tolist() == ["steady", "hasty"]
     assert (ranks.p_holm[1], ranks.beaten[1]) == (1, False)
+
+
+def test_a_round_longer_than_the_budget_does_not_win_by_overrunning_it():
+    runs = scores("budget_accuracy", slow=[nan], quick=[0.3]).assign(final_accuracy=[0.9, 0.3])
+    ranks = rank(runs, {"policy": ["slow", "quick"]}, objective_of(runs))
+    assert ranks.policy.tolist() == ["quick", "slow"]
