@@ -16,7 +16,6 @@ import simpy
 
 from netsim.access.lane import Airtime, Departures, Settle
 from netsim.access.usage import Usage
-from netsim.radio.budget import decibels
 from netsim.world.world import World
 
 _SLOTS_PER_STRETCH = 256
@@ -227,10 +226,12 @@ class BandLane:
         return to_go[slot.size :] - carried
 
     def _measure(self, stretch: _Stretch, since_s: float) -> None:
-        times_s = stretch.edges_s.clip(since_s, self._env.now)
-        on_air = stretch.free_bps > _STALLED_BPS
-        spans_s = np.diff(times_s) * on_air
-        snr_db = decibels(self._world.channel.snr(self._user, stretch.middles_s))
-        self._airtime.seconds += math.fsum(spans_s)
-        self._airtime.share_s += math.fsum(np.diff(self._band.virtual_s(times_s)) * on_air)
-        self._airtime.sinr_db_s += math.fsum(spans_s * snr_db)
+        slots = slice(stretch.slot_of(since_s), stretch.slot_of(self._env.now) + 1)
+        edges_s = stretch.edges_s[slots.start : slots.stop + 1]
+        times_s = np.minimum(np.maximum(edges_s, since_s), self._env.now)
+        virtual_s, on_air = self._band.virtual_s(times_s), stretch.free_bps[slots] > _STALLED_BPS
+        spans_s = (times_s[1:] - times_s[:-1]) * on_air
+        snr_db = self._world.link.snr_db(stretch.state[..., slots])
+        self._airtime.seconds += math.fsum(spans_s.tolist())
+        self._airtime.share_s += math.fsum(((virtual_s[1:] - virtual_s[:-1]) * on_air).tolist())
+        self._airtime.sinr_db_s += math.fsum((spans_s * snr_db).tolist())

@@ -23,7 +23,7 @@ _TENTH_QUANTILE = -1.2815515655446004
 
 def choose_mcs(estimate_db: np.ndarray) -> np.ndarray:
     """The highest MCS whose threshold the estimate meets, or MCS 0 if it meets none."""
-    return np.maximum(np.searchsorted(THRESHOLD_DB, estimate_db, side="right") - 1, 0)
+    return np.maximum(THRESHOLD_DB.searchsorted(estimate_db, side="right") - 1, 0)
 
 
 def block_error_rate(snr_db: np.ndarray, mcs: np.ndarray, waterfall_db: float) -> np.ndarray:

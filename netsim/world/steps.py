@@ -30,6 +30,31 @@ def starts_s(period: int, beyond: int = 0) -> np.ndarray:
     return (period * STEPS + np.arange(STEPS + beyond)) / STEPS_PER_S
 
 
+class _Locator:
+    """Where pairs lie in a ring. One SNR asks three rings the same, so the last answer is kept."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Any, Any] = None, None
+
+    def __call__(self, users: Index, times_s: np.ndarray) -> tuple[int, int, np.ndarray]:
+        """The first and the last period, and each pair's index."""
+        users, times_s = np.asarray(users, np.int64), np.asarray(times_s, float)
+        question = times_s.shape, users.shape, times_s.tobytes(), users.tobytes()
+        asked, answer = self._last
+        if question == asked:
+            return answer
+        step, first, last = step_of(times_s), 0, -1
+        if step.size:  # On few values, `min` takes several times as long as `argmin`.
+            first, last = step.item(step.argmin()) // STEPS, step.item(step.argmax()) // STEPS
+        lap = first // _PERIODS_KEPT
+        index = step + (users - (lap if lap == last // _PERIODS_KEPT else step // _RING)) * _RING
+        self._last = question, (first, last, index)
+        return first, last, index
+
+
+_locate = _Locator()
+
+
 class Still:
     """Tables of one step, which lasts for ever."""
 
@@ -64,19 +89,13 @@ class Steps:
         self, names: Sequence[str], users: Index, times_s: np.ndarray, column: Index | None = None
     ) -> list[np.ndarray]:
         """Each named table's value for the users, times and columns, which broadcast."""
-        step = step_of(times_s)
-        if step.size:
-            first, last = int(step.min()) // STEPS, int(step.max()) // STEPS
-        else:
-            first = last = max(*self._in_ring, 0)
+        first, last, index = _locate(users, times_s)
         if last - first >= _PERIODS_KEPT:
-            return self._in_two(names, users, times_s, column, step // STEPS <= (first + last) // 2)
-        for period in range(first, last + 1):
-            self._load(period)
-        if first // _PERIODS_KEPT == last // _PERIODS_KEPT:
-            index = step + (users - first // _PERIODS_KEPT) * _RING
-        else:
-            index = step + (users - step // _RING) * _RING
+            is_early = step_of(times_s) // STEPS <= (first + last) // 2
+            return self._in_two(names, users, times_s, column, is_early)
+        for period in range(first, last + 1) or [max(*self._in_ring, 0)]:
+            if self._in_ring[period % _PERIODS_KEPT] != period:
+                self._load(period)
         if column is not None:
             index = index * self._ring[names[0]].shape[2] + column
         return [self._ring[name].take(index) for name in names]
@@ -102,8 +121,6 @@ class Steps:
         return results
 
     def _load(self, period: int) -> None:
-        if self._in_ring[period % _PERIODS_KEPT] == period:
-            return
         is_free = self._carries[0] is None
         known = period if is_free else max(index for index in self._carries if index <= period)
         for index in range(known, period + 1):

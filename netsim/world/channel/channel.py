@@ -229,8 +229,10 @@ class Channel:
     def _ask(
         self, method: Callable[..., np.ndarray], platform: Index, users: Index, times_s: np.ndarray
     ) -> np.ndarray:
-        """What each platform's model says of its users. Models take flat arrays of one length."""
+        """What each platform's model says of its users. A user's own takes flat arrays."""
         shape = np.broadcast(users, times_s).shape
+        if isinstance(platform, int) and self._paths[platform].broadcasts:
+            return _shaped(method(self._paths[platform], users, times_s), shape)
         users, times_s = _shaped(users, shape).ravel(), _shaped(times_s, shape).ravel()
         if isinstance(platform, int):
             return method(self._paths[platform], users, times_s).reshape(shape)

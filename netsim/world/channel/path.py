@@ -38,6 +38,8 @@ class Path:
             part.call("start", scene)
         elif platforms > 1:
             raise part.fault("needs a start(scene) method, to tell several platforms apart")
+        self.broadcasts = part.is_built_in
+        """Whether users and times may have any shapes that broadcast."""
         self._has_mean = part.has("mean_gain_db")
         self._has_fading = self._has_mean and part.has("fading")
         self._has_coherence = part.has("coherence_s")
@@ -106,7 +108,7 @@ class Path:
     ) -> np.ndarray:
         part = self._part
         if part.is_built_in:
-            return part.call(method, users, times_s)
+            return getattr(part.target, method)(users, times_s)
         if not users.size:
             return np.empty(0)
         answer = part.call(method, users.copy(), times_s.copy())

@@ -28,6 +28,9 @@ class Link(Protocol):
     def rate_bps(self, state: np.ndarray) -> np.ndarray:
         """The rate in that condition: 0 out of coverage and during a handover."""
 
+    def snr_db(self, state: np.ndarray) -> np.ndarray:
+        """The SNR in that condition, while the rate is above 0. A trace has none: NaN."""
+
     def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
         """The probability of losing a packet, if that condition held for as long as it took."""
 

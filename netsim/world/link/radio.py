@@ -3,9 +3,9 @@
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import scipy
@@ -68,18 +68,21 @@ class RadioLink(Link):
         share: Scale = 1.0,
         scale: Scale = 1.0,
     ) -> np.ndarray:
-        loss = self.loss(state, bits)
         if not self._follows and self._lossless is None:
-            return loss
+            return self.loss(state, bits)
         rate_bps = self.rate_bps(state) * share
+        loss = np.empty(rate_bps.shape)
+        is_long = np.zeros(loss.shape, bool)
         if self._follows and loss.size:
             airtime_s = np.minimum(bits / np.maximum(rate_bps, 1e-30), _LONGEST_S) * (rate_bps > 0)
             samples = airtime_s / (self._stride * self._flat_s(users, ends_s))
-            if (long := np.flatnonzero(samples > 1)).size:
-                own = (np.broadcast_to(a, loss.shape)[long] for a in (users, ends_s, scale))
-                quality = self._mean_quality(*own, airtime_s[long], samples[long])
-                bits = np.broadcast_to(bits, loss.shape)[long]
-                loss[long] = self._loss_at(quality, state[..., long], bits)
+            is_long = samples > 1
+        if (long := is_long.nonzero()[0]).size:
+            quality = self._mean_quality(*_pick(long, users, ends_s, scale, airtime_s, samples))
+            loss[long] = self._loss_at(quality, *_pick(long, state, bits))
+        if long.size < loss.size:
+            short = (~is_long).nonzero()[0]
+            loss[short] = self.loss(*_pick(short, state, bits))
         if self._lossless is not None:
             loss = np.where(self._lossless[users] & (rate_bps > 0), 0, loss)
         return loss
@@ -124,17 +127,26 @@ class RadioLink(Link):
         gap_s, total = airtime_s / counts, np.empty(counts.size)
         for some in _batches(counts):
             count = counts[some]
-            first = np.cumsum(count) - count
-            back = np.arange(0.5, count.sum()) - np.repeat(first, count)
-            times_s = np.repeat(ends_s[some], count) - back * np.repeat(gap_s[some], count)
-            snr = self._channel.snr(np.repeat(users[some], count), np.maximum(times_s, 0))
-            total[some] = np.add.reduceat(self._quality(snr * np.repeat(scale[some], count)), first)
+            ends = count.cumsum()
+            first, packet = ends - count, np.arange(some.start, some.stop).repeat(count)
+            back = np.arange(0.5, ends[-1]) - first.repeat(count)
+            user, end_s, each_s, factor = _pick(packet, users, ends_s, gap_s, scale)
+            snr = self._channel.snr(user, np.maximum(end_s - back * each_s, 0))
+            total[some] = np.add.reduceat(self._quality(snr * factor), first)
         return total / counts
 
 
-def _batches(counts: np.ndarray) -> Iterator[slice]:
+def _pick(packets: np.ndarray, *columns: Any) -> list[Any]:
+    """Those packets' part of each column. One value for all packets stays one."""
+    return [c.take(packets, axis=-1) if getattr(c, "ndim", 0) else c for c in columns]
+
+
+def _batches(counts: np.ndarray) -> Iterable[slice]:
     """Runs of entries whose counts add up to about a batch."""
-    starts = np.flatnonzero(np.diff((np.cumsum(counts) - counts) // _BATCH, prepend=-1))
+    ends = counts.cumsum()
+    if counts.size and ends[-1] <= _BATCH:
+        return [slice(0, counts.size)]
+    starts = np.flatnonzero(np.diff((ends - counts) // _BATCH, prepend=-1))
     return map(slice, starts, [*starts[1:], counts.size])
 
 
@@ -152,6 +164,9 @@ class ShannonLink(RadioLink):
 
     def rate_bps(self, state: np.ndarray) -> np.ndarray:
         return self._settings.bandwidth_hz * np.log2(1 + state)
+
+    def snr_db(self, state: np.ndarray) -> np.ndarray:
+        return decibels(np.maximum(state, 1e-300))
 
     def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
         return qam.packet_loss(qam.bit_error_rate(state, self._settings.qam_order), bits)
@@ -204,18 +219,21 @@ class NrLink(RadioLink):
         estimated_scale: Scale | None = None,
     ) -> np.ndarray:
         channel, believed = self._channel, scale if estimated_scale is None else estimated_scale
-        times_s = np.broadcast_to(times_s, np.broadcast(users, times_s).shape)
+        if (shape := np.broadcast(users, times_s).shape) != np.shape(times_s):
+            times_s = np.broadcast_to(times_s, shape)
         measured_s = np.maximum(times_s - self._settings.estimate_delay_s, 0)
-        measured, snr = channel.snr(users, np.stack([measured_s, times_s]))
+        measured, snr = channel.snr(users, np.array([measured_s, times_s]))
         mcs = np.where(channel.connected(users, times_s), self._mcs(measured * believed), -1)
-        return np.stack([decibels(snr * scale), mcs])
+        return np.array([decibels(snr * scale), mcs])
 
     def rate_bps(self, state: np.ndarray) -> np.ndarray:
         return self._settings.bandwidth_hz * self._EFFICIENCY[state[1].astype(int)]
 
+    def snr_db(self, state: np.ndarray) -> np.ndarray:
+        return state[0]
+
     def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
-        errors = nr.block_error_rate(state[0], state[1].astype(int), self._settings.waterfall_db)
-        return np.where(state[1] < 0, 1.0, errors)
+        return np.where(state[1] < 0, 1.0, self._errors(state[0], state))
 
     @property
     def usable_snr(self) -> tuple[float, float]:
@@ -231,7 +249,10 @@ class NrLink(RadioLink):
         return np.log1p(snr)
 
     def _loss_at(self, quality: np.ndarray, state: np.ndarray, bits: np.ndarray) -> np.ndarray:
-        return self.loss(np.stack([decibels(np.expm1(quality)), state[1]]), bits)
+        return self._errors(decibels(np.expm1(quality)), state)
+
+    def _errors(self, snr_db: np.ndarray, state: np.ndarray) -> np.ndarray:
+        return nr.block_error_rate(snr_db, state[1].astype(int), self._settings.waterfall_db)
 
     def _mcs(self, estimate: np.ndarray) -> np.ndarray:
         return nr.choose_mcs(decibels(estimate) - self._settings.margin_db)

@@ -71,6 +71,9 @@ class TracedLink:
     def rate_bps(self, state: np.ndarray) -> np.ndarray:
         return state
 
+    def snr_db(self, state: np.ndarray) -> np.ndarray:
+        return np.full(state.shape, np.nan)
+
     def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
         return np.zeros(state.shape)
 
