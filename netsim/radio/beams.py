@@ -14,6 +14,7 @@ from netsim.radio.geometry import EARTH_RADIUS_M, LIGHT_SPEED_M_S
 
 #: The argument at which the aperture's pattern is 3 dB down.
 _HALF_POWER = 1.61374
+_ELEMENT_DBI = 8.0
 
 
 def _axial(rings: int) -> np.ndarray:
@@ -71,6 +72,16 @@ def aperture_radius_m(spacing: float, carrier_hz: float) -> float:
 def array_size(spacing: float) -> int:
     """The side of the half-wavelength array that comes nearest to that."""
     return max(1, round(0.886 * math.sqrt(3) / spacing))
+
+
+def aperture_peak_dbi(radius_m: float, carrier_hz: float) -> float:
+    """The most that an aperture gives: (2 pi a / wavelength)^2, and 3 however small it is."""
+    return 10 * math.log10(max((2 * math.pi * radius_m * carrier_hz / LIGHT_SPEED_M_S) ** 2, 3))
+
+
+def array_peak_dbi(size: int) -> float:
+    """The most that a square panel gives, with the elements of TR 38.901, Table 7.3-1."""
+    return _ELEMENT_DBI + 20 * math.log10(size)
 
 
 def aperture_pattern_db(

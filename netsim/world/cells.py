@@ -1,5 +1,6 @@
 """The beams of all platforms. Cell number = platform * beams + beam, and -1 is none."""
 
+import logging
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,10 @@ from netsim.settings import Settings
 from netsim.world.channel.settings import ChannelSettings
 from netsim.world.motion.platforms import Platforms
 
+_log = logging.getLogger(__name__)
+
+#: A gain may be rounded up by this much.
+_ROUNDING_DB = 0.5
 #: Users who all stand on the nadir still get beams of some width.
 _LEAST_REACH = 0.01
 
@@ -54,12 +59,16 @@ class Cells:
             geometry.recentred(east_m, north_m, -station.real, -station.imag)
         )
         """Where each beam's axis meets the ground while its platform is at its station."""
+        self._size = antenna.array_size or beams.array_size(self.spacing)
+        self._radius_m = antenna.aperture_radius_m or beams.aperture_radius_m(
+            self.spacing, antenna.carrier_hz
+        )
+        self._warn_of_impossible_gain()
 
     def locate(self, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The platform and the beam of each cell, or -1 for none."""
-        return np.where(cells < 0, -1, self.platform[cells]), np.where(
-            cells < 0, -1, self.beam[cells]
-        )
+        is_none = cells < 0
+        return np.where(is_none, -1, self.platform[cells]), np.where(is_none, -1, self.beam[cells])
 
     def gain_db(self, places: np.ndarray, times_s: np.ndarray) -> np.ndarray:
         """Each beam's gain against the peak, to (times, users) places: (times, users, cells)."""
@@ -88,12 +97,26 @@ class Cells:
         return self._pattern_db(towards, axis).reshape(*places.shape, self.count)
 
     def _pattern_db(self, towards: np.ndarray, axis: np.ndarray) -> np.ndarray:
-        antenna, carrier_hz = self._antenna, self._antenna.carrier_hz
+        if self._antenna.antenna == "array":
+            return beams.array_pattern_db(towards, axis, self._size)
+        return beams.aperture_pattern_db(towards, axis, self._radius_m, self._antenna.carrier_hz)
+
+    def _warn_of_impossible_gain(self) -> None:
+        antenna, size = self._antenna, self._size
         if antenna.antenna == "array":
-            size = antenna.array_size or beams.array_size(self.spacing)
-            return beams.array_pattern_db(towards, axis, size)
-        radius_m = antenna.aperture_radius_m or beams.aperture_radius_m(self.spacing, carrier_hz)
-        return beams.aperture_pattern_db(towards, axis, radius_m, carrier_hz)
+            what, most_dbi = f"a panel of {size} x {size} elements", beams.array_peak_dbi(size)
+        elif self.beams > 1 or antenna.aperture_radius_m:
+            what = f"an aperture of radius {self._radius_m:.2g} m"
+            most_dbi = beams.aperture_peak_dbi(self._radius_m, antenna.carrier_hz)
+        else:
+            return
+        if antenna.haps_gain_dbi > most_dbi + _ROUNDING_DB:
+            _log.warning(
+                "channel.haps_gain_dbi = %g is impossible for beams this wide: they are those of "
+                "%s, which gives at most %.0f dBi. Lower it; channel.user_gain_dbi or "
+                "users.tx_power_dbm can make up for it",
+                *(antenna.haps_gain_dbi, what, most_dbi),
+            )
 
     def _reach(self, region: np.ndarray) -> float:
         """The sine of the widest angle off the nadir at which a platform must serve."""

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 Columns = dict[str, np.ndarray]
 
+#: A return to the last cell after a shorter stay than this is a ping-pong (TR 36.839).
+_LEAST_STAY_S = 1.0
+
 
 def moments_s(start_s: float, end_s: float, every_s: float) -> np.ndarray:
     """The multiples of `every_s` from `start_s` to before `end_s`."""
@@ -83,8 +86,15 @@ def platforms(world: "World", times_s: np.ndarray) -> Columns:
 
 
 def handovers(world: "World", start_s: float, end_s: float) -> Columns:
-    time_s, user, old, new = world.channel.handovers(np.arange(len(world.users)), start_s, end_s)
+    everyone, since_s = np.arange(len(world.users)), max(start_s - _LEAST_STAY_S, 0)
+    time_s, user, old, new = world.channel.handovers(everyone, since_s, end_s)
+    by_user = np.argsort(user, kind="stable")
+    last, this = by_user[:-1], by_user[1:]
+    ping_pong = np.zeros(user.size, bool)
+    is_back = (user[this] == user[last]) & (new[this] == old[last])
+    ping_pong[this] = is_back & (time_s[this] - time_s[last] < _LEAST_STAY_S - 1e-9)
     columns = {"time_s": time_s, "user": user}
     columns["from_platform"], columns["from_beam"] = world.cells.locate(old)
     columns["to_platform"], columns["to_beam"] = world.cells.locate(new)
-    return columns
+    columns["ping_pong"] = ping_pong
+    return {name: column[time_s >= start_s] for name, column in columns.items()}

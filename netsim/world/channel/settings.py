@@ -31,7 +31,7 @@ class ChannelSettings(Settings):
     speed_m_s: float = Field(0.833, ge=0, le=1000)
     """The users' speed, which sets the Doppler spread. They move only with `mobility.model`."""
     haps_gain_dbi: float = Field(23.0, ge=-50, le=100)
-    """Peak gain of the HAPS's antenna."""
+    """Peak gain of the HAPS's antenna. More than its size can give gets a warning."""
     antenna: Literal["aperture", "array"] = "aperture"
     """A circular aperture for each beam, or one ITU-R M.2101 panel that faces down."""
     aperture_radius_m: float | None = Field(None, gt=0, le=100)

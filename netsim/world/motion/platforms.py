@@ -9,7 +9,7 @@ from netsim.errors import InputError
 from netsim.radio import geometry
 from netsim.traces.records import Tracks
 from netsim.world.motion.settings import PlatformSettings
-from netsim.world.motion.tracks import Playback
+from netsim.world.motion.tracks import Playback, tell_of_playback
 
 _log = logging.getLogger(__name__)
 
@@ -73,6 +73,7 @@ class Platforms:
                 f"platforms.trace comes down to {lowest_m:g} m, and a platform must stay "
                 f"{_LOWEST_M:g} m above the users; keep only the flight"
             )
+        tell_of_playback("platforms", tracks, self.count, self.settings.trace_start_s)
         self._fixes = tracks.x_m + 1j * tracks.y_m, heights_m
         self.station, self.station_altitude_m = (
             np.array([column[tracks.fixes(track)].mean() for track in range(self.count)])

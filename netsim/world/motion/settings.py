@@ -35,7 +35,10 @@ class MobilitySettings(Settings):
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.trace and self.model != "static":
-            raise ValueError(f'trace does not go with model = "{self.model}": give one of the two')
+            raise ValueError(
+                f'trace does not go with model = "{self.model}": give one of the two, and with a '
+                'trace set model = "static"'
+            )
         if self.speed_spread >= 1:
             raise ValueError(
                 f"speed_spread = {self.speed_spread:g} must be below 1: with legs at a speed near "

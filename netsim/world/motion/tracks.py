@@ -15,6 +15,8 @@ from netsim.world.steps import starts_s
 
 _log = logging.getLogger(__name__)
 
+_OFTEN_ABSENT = 0.1
+
 Centre = tuple[float, float] | None
 
 
@@ -36,6 +38,27 @@ def read(file: TraceFile | None, centre: Centre, *, heights: bool) -> tuple[Trac
 
     tracks = reported(file.about(centre), read_tracks if heights else read_ground_tracks)
     return tracks, centre or tracks.centre
+
+
+def tell_of_playback(section: str, tracks: Tracks, used: int, start_s: float) -> None:
+    """Say where the motion will be one that the file does not hold."""
+    length_s = float(tracks.times_s.max())
+    if start_s and start_s >= length_s:
+        raise InputError(
+            f"{section}.trace_start_s = {start_s:g} is past the last fix of {section}.trace, which "
+            f"comes {length_s:g} s after the first"
+        )
+    _log.info(
+        "%s.trace ends at %g simulated s, counting the warm-up; from then it plays backwards",
+        *(section, length_s - start_s),
+    )
+    spans_s = [np.ptp(tracks.times_s[tracks.fixes(track)]) for track in range(used)]
+    if (absent := 1 - np.mean(spans_s) / max(length_s, 1e-3)) >= _OFTEN_ABSENT:
+        _log.warning(
+            "%s.trace: for %.0f%% of the file's time a track has not begun or has ended, on "
+            "average. Who follows it then stands at its first or last fix, and still takes part",
+            *(section, 100 * absent),
+        )
 
 
 @dataclass(frozen=True)
@@ -73,7 +96,12 @@ class Tracked:
         if traced > users:
             _log.warning("mobility.trace has %d tracks; the first %d are used", traced, users)
         elif traced < users:
-            _log.info("mobility.trace has fewer tracks than users, so each is followed by several")
+            _log.info(
+                "mobility.trace has tracks for %d of the %d users; each other one joins a track "
+                "at a random point, going forwards or backwards",
+                *(traced, users),
+            )
+        tell_of_playback("mobility", tracks, min(traced, users), start_s)
         offset_s = start_s + stream(seed, "track offsets").random(users) * 2 * length_s
         offset_s[:traced] = start_s
         self._playback = Playback(tracks, np.arange(users) % traced, offset_s)

@@ -103,6 +103,22 @@ def test_beams_that_miss_the_earth_are_refused():
         world({"access.beams": 19, "channel.beam_spacing": 0.5})
 
 
+@pytest.mark.parametrize(
+    ("values", "most_dbi"),
+    [
+        ({"access.beams": 7}, 11),  # 55 degrees wide: (1.614 / sin 27.6)^2.
+        ({"channel.aperture_radius_m": 0.5, "channel.haps_gain_dbi": 28.0}, 26),
+        ({"channel.antenna": "array", "channel.array_size": 4}, 20),
+    ],
+)
+def test_a_gain_that_the_antenna_cannot_have_is_told_of(caplog, values, most_dbi):
+    world()
+    world(values, {"channel.haps_gain_dbi": most_dbi})
+    assert not caplog.text
+    world(values)
+    assert f"at most {most_dbi} dBi" in caplog.text
+
+
 def test_users_who_stay_hand_over_only_if_the_beams_turn():
     values = {"users.count": 40, "access.beams": 7, "platforms.circle_radius_m": 100.0}
     steered, turning = (
@@ -124,6 +140,7 @@ def test_a3_by_hand():
         "from_beam": [0],
         "to_platform": [1],
         "to_beam": [0],
+        "ping_pong": [False],
     }
     times_s = np.array([6.305, 6.307, 6.345, 6.347])
     assert rising.channel.serving(0, times_s).tolist() == [0, 1, 1, 1]
@@ -144,6 +161,17 @@ def test_the_filter_halves_the_way_every_200_ms():
 def test_a_swing_does_not_hand_over(gap_db):
     assert two_cells(gap_db).handovers(0, 12)["user"].size == 0
     assert two_cells(gap_db, AT_ONCE).handovers(0, 12)["user"].size > 2
+
+
+def test_a_return_within_a_second_is_a_ping_pong():
+    def gap_db(time_s):
+        return np.where(np.searchsorted([0.95, 1.85, 3.45, 4.45, 4.65], time_s) % 2, 1, -1)
+
+    swinging = two_cells(gap_db, AT_ONCE, {"users.count": 2})
+    listed = swinging.handovers(0, 6)
+    assert listed["time_s"][::2] == pytest.approx([1, 1.9, 3.5, 4.5, 4.7])
+    assert listed["ping_pong"].tolist() == np.repeat([0, 1, 0, 0, 1], 2).tolist()
+    assert swinging.handovers(1.5, 2)["ping_pong"].tolist() == [True, True]
 
 
 def test_with_no_margins_the_strongest_cell_serves():

@@ -113,6 +113,19 @@ def test_tracks_are_followed_there_and_back(tmp_path):
     assert 0 < tracked.users.x_m[2] < 100
 
 
+def test_motion_that_the_file_does_not_hold_is_told_of(tmp_path, caplog):
+    caplog.set_level("INFO")
+    path = table(tmp_path, "time_s,id,x_m,y_m\n0,a,0,0\n10,a,100,0\n4,b,0,50\n6,b,0,70\n")
+    world({"users.count": 1, "mobility.trace.path": path, "mobility.trace_start_s": 3.0})
+    assert "ends at 7 simulated s" in caplog.text
+    assert "stands" not in caplog.text
+    world({"users.count": 2, "mobility.trace": path})
+    assert "for 40% of the file's time" in caplog.text
+    for section in ("mobility", "platforms"):
+        with pytest.raises(InputError, match=f"{section}.trace_start_s = 11 is past the last fix"):
+            world({f"{section}.trace.path": path, f"{section}.trace_start_s": 11.0})
+
+
 def test_files_in_degrees_share_one_centre(tmp_path):
     users = table(tmp_path, "time_s,lat,lon\n0,45,7\n10,45.001,7\n")
     flight = table(
