@@ -91,7 +91,7 @@ def handovers(world: "World", start_s: float, end_s: float) -> Columns:
     by_user = np.argsort(user, kind="stable")
     last, this = by_user[:-1], by_user[1:]
     ping_pong = np.zeros(user.size, bool)
-    is_back = (user[this] == user[last]) & (new[this] == old[last])
+    is_back = (user[this] == user[last]) & (new[this] == old[last]) & (old[this] == new[last])
     ping_pong[this] = is_back & (time_s[this] - time_s[last] < _LEAST_STAY_S - 1e-9)
     columns = {"time_s": time_s, "user": user}
     columns["from_platform"], columns["from_beam"] = world.cells.locate(old)

@@ -104,7 +104,7 @@ def test_halving_the_interval_moves_the_mean_latency_by_under_a_percent():
 
 
 def test_an_interval_that_is_long_beside_the_deadline_gets_one_warning(caplog):
-    network = Network(world(BEAMS))
+    network = Network(world(BEAMS, {"channel.haps_gain_dbi": 11.0}))
     for deadline_s in (1.0, 0.2, 0.1):
         network.observe(5, task(deadline_s=deadline_s), [1] * 24)
     [message] = caplog.messages
