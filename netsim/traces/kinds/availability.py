@@ -41,6 +41,7 @@ def read_availability(file: TraceFile) -> AvailabilityTrace:
     for column in filter(_is_day, rows.unused):
         if in_a_day and rows.values(column)[1:]:
             question(rows, column, "day", f"{option('where')} to one day, or give full dates")
+    _question_states(rows, who)
     hours = in_a_day and (file.time_unit or TIME.split(end.name)[1]) == "h"
     overnight = (end_s < start_s) & rows.good & (clock or hours)
     end_s = end_s + _DAY_S * overnight
@@ -82,7 +83,7 @@ def _find_state(table: Table, who: Column, unused: list[Column]) -> Column | Non
     `where` names the ready states, unless it picks whole users, a day or a numbered run.
     """
     for column in table.filters:
-        varies = len({*zip(who.cells, column.cells, strict=True)}) > len({*who.cells})
+        varies = _varies(column, who)
         wordy = not column.holds_values and not _is_day(column)
         if tells(column, "state") == "surely" or (varies and (wordy or tells(column, "state"))):
             return column
@@ -93,6 +94,22 @@ def _find_state(table: Table, who: Column, unused: list[Column]) -> Column | Non
         if named:
             table.log.warnings.append(f"{column} is empty, so every interval counts as ready")
     return None
+
+
+def _question_states(rows: Rows, who: Column) -> None:
+    """An unused column may hold states in words that we do not know, or one state throughout."""
+    fix = f"{option('where')} to the states that are ready"
+    for column in rows.unused:
+        if column.name.lower() in _DOWN.split() and column.words & {*_ON.split()}:
+            question(rows, column, "state", fix)
+        labels = 1 < len(column.words) <= len(column.sample) / 2 and not column.holds_values
+        if labels and _varies(column, who) and not (_is_day(column) or tells(column, "state")):
+            question(rows, column, "state", fix, sure=False)
+
+
+def _varies(column: Column, who: Column) -> bool:
+    """Whether it differs among the rows of one user."""
+    return len({*zip(who.cells, column.cells, strict=True)}) > len({*who.cells})
 
 
 def _is_day(column: Column) -> bool:

@@ -50,6 +50,8 @@ def read_rows(
     rows = table.read(used, unused if look else [column for column, _ in telling])
     for column, meaning in telling:
         values = [value for value in rows.values(column) if value != "-"]
+        if meaning == "direction" and _shown(values, UP) == {*values}:
+            continue
         if values[1:]:
             fix = f"{option('where')} to {quoted(f'{column.name or column.index + 1}={values[0]}')}"
             question(rows, column, meaning, fix, sure=tells(column, meaning) == "surely")

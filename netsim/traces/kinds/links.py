@@ -181,7 +181,11 @@ def _held(times_s: np.ndarray, rates_bps: np.ndarray, name: str, log: Log) -> Li
     """Each rate holds until the next row's time; the last of each run for the median step."""
     starts_s, slot, repeats = np.unique(times_s, return_inverse=True, return_counts=True)
     if len(starts_s) < 2:
-        raise log.error(f"a link needs rates at two or more times, but user {name!r} has only one")
+        fix = f". If its column holds no users, name it in {option('ignore_columns')}"
+        raise log.error(
+            f"a link needs rates at two or more times, but user {name!r} has only one"
+            + fix * (name != ALL)
+        )
     if shared := int(repeats[repeats > 1].sum()):
         log.warnings.append(f"averaged the rates of {counted(shared, 'row')} that share a time")
     steps_s = np.diff(starts_s)

@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.radio.geometry import EARTH_RADIUS_M
 from netsim.traces.log import Log
-from netsim.traces.tables.table import Role
+from netsim.traces.tables.table import Column, Role, Rows, Table
 from netsim.traces.tables.units import DEGREES, LENGTH
 
 X = Role("x position", ("x posx xpos positionx xposition east",), LENGTH, bounds=(-2e7, 2e7))
@@ -15,6 +15,20 @@ LATITUDE = Role("latitude", ("latitude lat gpslat gpslatitude",), DEGREES, bound
 _LONGITUDES = "longitude lon lng long gpslon gpslng gpslongitude"
 LONGITUDE = Role("longitude", (_LONGITUDES,), DEGREES, bounds=(-180, 360))
 SPHERE = f"+R={EARTH_RADIUS_M}"
+
+
+def find_hemispheres(table: Table) -> list[Column]:
+    """The columns of N or S and of E or W, which GPS loggers write in place of signs."""
+    found = [
+        next((c for c in table.unused([]) if c.words and c.words <= set(words.split())), None)
+        for words in ("n s north south", "e w east west")
+    ]
+    return list(filter(None, found)) if all(found) else []
+
+
+def signed(rows: Rows, degrees: np.ndarray, hemisphere: Column) -> np.ndarray:
+    rows.log.notes.append(f"signs from {hemisphere}")
+    return np.where(rows.holds(hemisphere, ["s", "south", "w", "west"]), -abs(degrees), degrees)
 
 
 def local_axes(origin: Sequence[float], places: np.ndarray, earth: str = SPHERE) -> np.ndarray:

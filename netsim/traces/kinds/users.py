@@ -5,7 +5,15 @@ import re
 import numpy as np
 
 from netsim.traces.kinds.forms import recognise
-from netsim.traces.kinds.places import LATITUDE, LONGITUDE, X, Y, to_metres
+from netsim.traces.kinds.places import (
+    LATITUDE,
+    LONGITUDE,
+    X,
+    Y,
+    find_hemispheres,
+    signed,
+    to_metres,
+)
 from netsim.traces.log import Log, counted, quoted
 from netsim.traces.records import UserTable
 from netsim.traces.settings import TraceFile
@@ -45,7 +53,8 @@ def read_users(file: TraceFile) -> UserTable:
     if ("x_m" in found and not file.centre) or len(found) - 1 == len(others) > 0:
         found = others
     who = table.find(USERS) if found else None
-    rows = table.read([*found.values(), who])
+    hemispheres = find_hemispheres(table) if "latitude" in found else []
+    rows = table.read([*found.values(), who, *hemispheres])
     if misshapen := rows.odd["misshapen"]:
         raise log.error(f"line {misshapen[0]} has {rows.misshape}")
     for key in [key for key in found if rows.is_empty(found[key]).all()]:
@@ -63,6 +72,9 @@ def read_users(file: TraceFile) -> UserTable:
     }
     _leave_out_footers(rows, who or peers[0], list(values.values()))
     columns = {key: _converted(rows, key, found[key], values[key]) for key in found}
+    for key, hemisphere in zip(("latitude", "longitude"), hemispheres, strict=False):
+        if key in columns:
+            columns[key] = signed(rows, columns[key], hemisphere)
     order, names = _order(rows, who) if who else (np.flatnonzero(rows.good), ())
     rows.settle()
     columns = {key: column[order] for key, column in columns.items()}

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from netsim.traces.kinds.columns import read_rows
-from netsim.traces.kinds.places import LATITUDE, LONGITUDE, X, Y
+from netsim.traces.kinds.places import LATITUDE, LONGITUDE, X, Y, find_hemispheres, signed
 from netsim.traces.kinds.series import find_users, read_series
 from netsim.traces.settings import option
 from netsim.traces.tables.names import MOVERS, USERS
@@ -42,9 +42,12 @@ def from_table(text: Text, heights: bool) -> Fixes:
     time, who = table.need(_TIMES), find_users(table, _USERS)
     x, y, unit = _find_places(table)
     z = table.find(_ALTITUDES) if heights else None
-    rows = read_rows(table, [time, *date_columns(table, time), x, y, z, who], [])
+    hemispheres = find_hemispheres(table)[::-1] if unit == "deg" else []
+    rows = read_rows(table, [time, *date_columns(table, time), x, y, z, who, *hemispheres], [])
     (times_s,), _ = read_times(rows, [time], peers=[x, y])
     places = [read_numbers(rows, column, _PLACES, peers=[x, y]) for column in (x, y)]
+    if hemispheres:
+        places = [signed(rows, *pair) for pair in zip(places, hemispheres, strict=True)]
     units = [unit or LENGTH.split(column.name)[1] for column in (x, y)]
     stated = next(filter(None, units), None)
     default = stated or unstated_unit(places[0][rows.good], places[1][rows.good], log)

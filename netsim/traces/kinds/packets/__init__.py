@@ -24,7 +24,7 @@ _TIME = r"(?P<time>\d+\.?\d*(?:e-?\d+)?)"
 _NS2_EVENTS = [
     re.compile(pattern.replace(" ", r"\s+"))
     for pattern in (
-        rf"[-+rdh] {_TIME} \d+ \d+ \S+ (?P<size>\d+) \S+ \S+ (?P<node>\S+)\.-?\d+ "
+        rf"[-+rdh] {_TIME} (?P<hop>\d+) \d+ \S+ (?P<size>\d+) \S+ \S+ (?P<node>\S+)\.-?\d+ "
         r"\S+ \S+ (?P<id>\d+)",
         rf"s {_TIME} _(?P<node>\d+)_ AGT \S+ (?P<id>\d+) \S+ (?P<size>\d+) ",
         rf"s -t {_TIME} .*-Ni (?P<node>\d+) .*-Nl AGT .*-Il (?P<size>\d+) .*-Ii (?P<id>\d+)",
@@ -112,21 +112,34 @@ def _from_ns2(text: Text) -> PacketTrace:
     log = text.log
     log.needs_no_options()
     firsts: dict[str, tuple[float, int, str]] = {}
-    strange = 0
+    strange = reused = 0
     for line in text.lines():
         event = next(filter(None, (pattern.match(line) for pattern in _NS2_EVENTS)), None)
         if event and event["id"] not in firsts:
             firsts[event["id"]] = float(event["time"]), 8 * int(event["size"]), event["node"]
         elif event or re.match(r"[srfdD] .* (AGT|RTR|MAC|IFQ) |[MNv] ", line):
             log.left_out["other events"] += 1
+            reused += bool(
+                event and _is_sent(event) and float(event["time"]) != firsts[event["id"]][0]
+            )
         else:
             strange += 1
     log.unreadable(strange, "no event of ns-2")
     if not firsts:
         raise log.error(f"this is {log.form}, but no agent sends in it. Run with -agentTrace ON")
+    if reused:
+        problem = f"{counted(reused, 'packet')} left a source under the id of an earlier one"
+        if reused >= len(firsts):
+            raise log.error(f"{problem}, so hops cannot be told from packets. Is it several runs?")
+        log.warnings.append(f"{problem}, and did not count")
     log.used = len(firsts)
     log.notes.append(
         "each packet once, at the node that sends it first; times in s, sizes in bytes"
     )
     times_s, sizes_bits, nodes = zip(*firsts.values(), strict=True)
     return PacketTrace(np.array(times_s), np.array(sizes_bits), *in_natural_order(nodes))
+
+
+def _is_sent(event: re.Match[str]) -> bool:
+    """Whether the packet leaves its source here, and is not merely passed on."""
+    return event.string[0] == "s" or (event.string[0] == "+" and event["hop"] == event["node"])
