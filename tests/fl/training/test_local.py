@@ -188,3 +188,12 @@ def test_batches_have_a_length_and_a_second_loop_is_warned_of(loops, caplog):
     trainer.extra_bits({})
     assert ("a second time" in caplog.text) == (loops == 2)
     assert train(trainer, 40, epochs=3).extra["batches"].tolist() == [6, 6]
+
+
+def test_a_start_that_is_never_called_is_warned_of(caplog):
+    class Started(FedProx):
+        def start(self, setup):
+            raise AssertionError
+
+    trainer_of(blobs(5), model="linear", local=Started).extra_bits({})
+    assert "Started has start(), which is never called" in caplog.text
