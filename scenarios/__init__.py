@@ -53,7 +53,11 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'scenarios' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    try:
+        return getattr(importlib.import_module(_HOMES[name]), name)
+    except ImportError:
+        importlib.import_module("hapsfl")  # It says so if a user's module hides fl or netsim.
+        raise
 
 
 def __dir__() -> list[str]:

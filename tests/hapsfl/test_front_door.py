@@ -39,3 +39,10 @@ def test_a_module_that_hides_ours_is_named_and_not_run(tmp_path, file):
     command = python("import sys; sys.argv[0] = 'bin/hapsfl'; import hapsfl.cli.app", **there)
     assert (command.returncode, command.stderr.count("\n")) == (2, 1)
     assert imported.stdout == command.stdout == ""
+
+
+def test_it_is_named_to_a_program_that_imports_scenarios_too(tmp_path):
+    (tmp_path / "netsim.py").touch()
+    there = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(ROOT)}}
+    error = python("import scenarios; scenarios.load('smoke')", **there).stderr
+    assert "netsim.py hides the package" in error.splitlines()[-1]
