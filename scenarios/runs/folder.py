@@ -87,12 +87,18 @@ def require_same_inputs(
     folder: Path, manifest: dict[str, Any], prepared: Prepared, ways_out: str = _WAYS_OUT
 ) -> None:
     """A run is never continued, nor taken as done, on other files or code than it began with."""
-    if entry := changed_input(manifest["inputs"], prepared.inputs):
+    if entry := changed_input(held_inputs(manifest, prepared.inputs), prepared.inputs):
         what = describe_input(entry)
         if entry in ("data", "data.path"):
             was = f", which was {manifest['dataset']}," if manifest["dataset"] else ""
             what = f"the data set{was}"
         raise InputError(f"{what} has changed since the run in {folder} began; {ways_out}")
+
+
+def held_inputs(manifest: dict[str, Any], now: Iterable[str]) -> dict[str, str]:
+    """The stored hashes. A module that has appeared since is a change, unless 0.1.0 noted none."""
+    absent = dict.fromkeys(now, "") if results_version(manifest) > 1 else {}
+    return absent | manifest["inputs"]
 
 
 def warn_if_outdated(folder: Path, manifest: dict[str, Any]) -> None:

@@ -80,6 +80,9 @@ class Run(StoredRun):
             "dropouts": self._dropouts(),
             "latency": ", ".join(latencies) if metrics["users_reached"] else "no update arrived",
         }
+        if self.has("handovers") and len(handovers := self.handovers):
+            share = handovers.ping_pong.mean()
+            lines["handovers"] = f"{len(handovers):,}, with the warm-up; {share:.1%} ping-pongs"
         return head + ("" if self.finished else " so far"), lines | files
 
     def _chooser(self) -> dict[str, str]:

@@ -127,3 +127,15 @@ def test_a_policy_imports_the_file_beside_it(tmp_path, monkeypatch):
     (tmp_path / "own.py").write_text(code)
     result = run(tmp_path / "out", NO_TRAINING, {"selection.policy": f"{tmp_path}/own.py:Own"})
     assert result.clients.user.tolist() == [3, 7] * 4
+
+
+def test_a_module_that_a_policy_only_tried_to_import_is_noticed_when_it_appears(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "try:\n    from my_count import COUNT\nexcept ImportError:\n    COUNT = 2\n"
+        "class Mine:\n    def select(self, view):\n        return view.users[:COUNT]\n"
+    )
+    values = NO_TRAINING | {"selection.policy": f"{tmp_path}/mine.py:Mine"}
+    run(tmp_path / "out", values)
+    (tmp_path / "my_count.py").write_text("COUNT = 3\n")
+    with pytest.raises(scenarios.InputError, match="the module my_count"):
+        run(tmp_path / "out", values)
