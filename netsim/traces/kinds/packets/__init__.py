@@ -24,8 +24,8 @@ _TIME = r"(?P<time>\d+\.?\d*(?:e-?\d+)?)"
 _NS2_EVENTS = [
     re.compile(pattern.replace(" ", r"\s+"))
     for pattern in (
-        rf"[-+rdh] {_TIME} (?P<hop>\d+) \d+ \S+ (?P<size>\d+) \S+ \S+ (?P<node>\S+)\.-?\d+ "
-        r"\S+ \S+ (?P<id>\d+)",
+        rf"[-+rdh] {_TIME} (?P<hop>\d+) (?P<to>\d+) \S+ (?P<size>\d+) \S+ \S+ "
+        r"(?P<node>\S+)\.-?\d+ \S+ \S+ (?P<id>\d+)",
         rf"s {_TIME} _(?P<node>\d+)_ AGT \S+ (?P<id>\d+) \S+ (?P<size>\d+) ",
         rf"s -t {_TIME} .*-Ni (?P<node>\d+) .*-Nl AGT .*-Il (?P<size>\d+) .*-Ii (?P<id>\d+)",
     )
@@ -119,15 +119,14 @@ def _from_ns2(text: Text) -> PacketTrace:
             firsts[event["id"]] = float(event["time"]), 8 * int(event["size"]), event["node"]
         elif event or re.match(r"[srfdD] .* (AGT|RTR|MAC|IFQ) |[MNv] ", line):
             log.left_out["other events"] += 1
-            reused += bool(
-                event and _is_sent(event) and float(event["time"]) != firsts[event["id"]][0]
-            )
+            if event and float(event["time"]) != firsts[event["id"]][0]:
+                reused += _departures(event)
         else:
             strange += 1
     log.unreadable(strange, "no event of ns-2")
     if not firsts:
         raise log.error(f"this is {log.form}, but no agent sends in it. Run with -agentTrace ON")
-    if reused:
+    if reused > 0:
         problem = f"{counted(reused, 'packet')} left a source under the id of an earlier one"
         if reused >= len(firsts):
             raise log.error(f"{problem}, so hops cannot be told from packets. Is it several runs?")
@@ -140,6 +139,8 @@ def _from_ns2(text: Text) -> PacketTrace:
     return PacketTrace(np.array(times_s), np.array(sizes_bits), *in_natural_order(nodes))
 
 
-def _is_sent(event: re.Match[str]) -> bool:
-    """Whether the packet leaves its source here, and is not merely passed on."""
-    return event.string[0] == "s" or (event.string[0] == "+" and event["hop"] == event["node"])
+def _departures(event: re.Match[str]) -> int:
+    """1 if the packet leaves its source here, and -1 if a loop in the routes brings it back."""
+    kind, node = event.string[0], event["node"]
+    leaves = kind == "s" or (kind == "+" and event["hop"] == node)
+    return leaves - (kind == "r" and event["to"] == node)

@@ -52,3 +52,9 @@ def test_states_in_unknown_words_get_a_warning(saved):
 def test_two_spellings_of_the_uplink_are_one_direction(saved):
     links = read_links(saved("time_s,mbps,direction\n0,1,up\n1,2,up\n2,3,uplink\n"))
     assert links.links[0].rate_bps.tolist() == [1e6, 2e6, 3e6]
+
+
+def test_an_ns2_packet_that_is_routed_back_through_its_source_counts_once(saved):
+    events = ("+ 0 0 1", "r 1 0 1", "+ 1 1 0", "r 2 1 0", "+ 2 0 2", "r 3 0 2")
+    trace = read_packets(saved("".join(f"{e} cbr 500 ------- 1 0.0 2.0 0 7\n" for e in events)))
+    assert (trace.times_s.size, trace.warnings) == (1, ())
