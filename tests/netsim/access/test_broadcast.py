@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.stats import nbinom
 
 from netsim import Network
 from netsim.access.broadcast import Broadcast, percentile_snr
@@ -63,23 +64,52 @@ def test_different_models_take_turns_on_the_downlink(near_and_far):
     assert (seconds[1], seconds[2]) == pytest.approx((2 * seconds[0], seconds[0]))
 
 
-@pytest.mark.parametrize(("repair", "mean_packets"), [("repeat", 263.804), ("coded", 120.604)])
-def test_independent_losses_cost_the_packets_of_the_closed_forms(repair, mean_packets, monkeypatch):
-    """100 packets for 80 receivers who each lose a tenth."""
-    rng, sent = np.random.default_rng(0), []
+@pytest.fixture
+def packets_sent(monkeypatch):
+    """How many packets bring the model to 80 receivers, given which of those sent each hears."""
 
-    def hear(self, platform, users, edges_s, readings, rate_bps):
-        sent.append(edges_s.size - 1)
-        return rng.random((users.size, sent[-1])) > 0.1, np.ones(users.size, bool)
+    def packets_sent(repair, packets, heard):
+        sent = 0
 
-    monkeypatch.setattr(Broadcast, "_hear", hear)
-    values = {"downlink.repair": repair, "downlink.max_repairs": 99}
-    network = Network(world(STEADY, BROADCAST, values), metered=False)
-    for index in range(40):
-        work = task(round=index, download_bits=1_200_000, upload_bits=0)
+        def hear(self, platform, users, edges_s, readings, rate_bps):
+            nonlocal sent
+            these = slice(sent, sent := sent + edges_s.size - 1)
+            return heard[users, these], np.ones(users.size, bool)
+
+        monkeypatch.setattr(Broadcast, "_hear", hear)
+        values = {"users.count": 80, "downlink.repair": repair, "downlink.max_repairs": 99}
+        network = Network(world(STEADY, BROADCAST, values), metered=False)
+        work = task(download_bits=12_000 * packets, upload_bits=0, deadline_s=1e3)
         network.dispatch(work, range(80), [0] * 80)
         assert all(attempt.delivered for attempt in network.wait())
-    assert sum(sent) / 40 == pytest.approx(mean_packets, rel=0.012)
+        return sent
+
+    return packets_sent
+
+
+def test_ten_thousand_packets_that_each_receiver_loses_a_tenth_of(packets_sent):
+    heard = np.random.default_rng(0).random((80, 30_000)) > 0.1
+    assert packets_sent("repeat", 10_000, heard) == pytest.approx(26_380.4, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("repair", "packets", "mean", "within"),
+    [("repeat", 1, 2.63804, 1e-4), ("coded", 100, 120.604, 0.01)],
+)
+def test_the_mean_packets_are_those_of_the_closed_forms(
+    repair, packets, mean, within, packets_sent
+):
+    """Stratified by the unluckiest receiver's losses: one draw for each count, times its chance."""
+    rng, losses, total = np.random.default_rng(0), nbinom(packets, 0.9), 0.0
+    chances = np.diff(losses.cdf(np.arange(-1, 60)) ** 80)
+    for most in np.flatnonzero(chances > 1e-7):
+        counts = losses.ppf(rng.random(80) * losses.cdf(most)).astype(int)
+        counts[rng.integers(80)] = most
+        heard = np.ones((80, 300), bool)
+        for user, count in enumerate(counts):
+            heard[user, rng.choice(packets + count - 1, count, replace=False)] = False
+        total += chances[most] * packets_sent(repair, packets, heard)
+    assert total == pytest.approx(mean, abs=within)
 
 
 def test_one_packet_is_lost_as_often_as_rayleigh_fading_is_below_the_margin():
