@@ -117,14 +117,14 @@ class _Stretch:
         free_bps = world.link.rate_bps(self.state) * (1 - world.traffic.load(user, self.middles_s))
         self.free_bps = np.maximum(free_bps, _STALLED_BPS)
         self._bits = np.zeros(self.edges_s.size)
-        np.cumsum(self.free_bps * slot_s, out=self._bits[1:])
+        (self.free_bps * slot_s).cumsum(out=self._bits[1:])
         self.end_s, self.capacity_bits = float(self.edges_s[-1]), float(self._bits[-1])
 
     def bits_by(self, time_s: float) -> float:
         """What the stretch has carried by a time, at the full share."""
         return float(np.interp(time_s, self.edges_s, self._bits))
 
-    def moments_of(self, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def moments_of(self, bits: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """The slot and the time at which it has carried each amount."""
         slot = self._bits[1:-1].searchsorted(bits)
         return slot, self.edges_s[slot] + (bits - self._bits[slot]) / self.free_bps[slot]
@@ -172,17 +172,17 @@ class BandLane:
         """Sleep until the bits have left or the stretch is over, and tell if they have left."""
         env, band, since_s, left = self._env, self._band, self._env.now, bits
         while True:
-            origin, virtual_s = stretch.bits_by(env.now), band.virtual_now_s
-            slot = stretch.slot_of(env.now)
-            # When it would be done with the full share, and if the present share were to last.
-            marks = origin + np.array([left, left / band.share])
-            (_, last), (soonest_s, _) = stretch.moments_of(marks)
-            fits = marks[0] <= stretch.capacity_bits
-            yield env.timeout(max((float(soonest_s) if fits else stretch.end_s) - env.now, 0))
+            from_s, virtual_s, share = env.now, band.virtual_now_s, band.share
+            origin = stretch.bits_by(from_s)
+            fits = origin + left <= stretch.capacity_bits
+            soonest_s = float(stretch.moments_of(origin + left)[1]) if fits else stretch.end_s
+            yield env.timeout(max(soonest_s - from_s, 0))  # As with the full share.
             if not fits or not band.was_crowded(since_s):
                 return fits
 
-            last = max(last, slot)
+            # The slot in which it would be done, had the share lasted.
+            slot = stretch.slot_of(from_s)
+            last = max(int(stretch.moments_of(origin + left / share)[0]), slot)
             if (limit_s := float(stretch.edges_s[last + 1])) > env.now:
                 goal = band.reaches(virtual_s + left / stretch.free_bps[slot : last + 1].max())
                 yield goal | env.timeout(limit_s - env.now)
@@ -220,7 +220,7 @@ class BandLane:
             marks, carried = origin + to_go, reached - origin
             slot, time_s = stretch.moments_of(marks if done else marks[marks <= reached])
         if slot.size:
-            settle(Departures(time_s, stretch.state[..., slot], share))
+            settle(Departures(time_s, stretch.state.take(slot, axis=-1), share))
         if self._measured:
             self._measure(stretch, since_s)
         return to_go[slot.size :] - carried

@@ -5,6 +5,7 @@ packet in between left, and the upload draws whether it was lost.
 """
 
 from collections.abc import Generator
+from functools import lru_cache
 
 import numpy as np
 import simpy
@@ -12,6 +13,15 @@ import simpy
 from netsim.access.lane import Departures, Lane
 from netsim.clock.stage import Stage
 from netsim.records import Outcome, Packets
+
+
+@lru_cache(maxsize=2)
+def _packets(bits: int, packet_bits: int) -> tuple[np.ndarray, np.ndarray]:
+    """The edges and the sizes of a message's packets, which a round's clients share."""
+    edges = np.append(np.arange(0, bits, packet_bits), bits)
+    sizes = np.diff(edges)
+    edges.flags.writeable = sizes.flags.writeable = False
+    return edges, sizes
 
 
 class Upload:
@@ -26,8 +36,7 @@ class Upload:
     def send(self, bits: int) -> Generator[simpy.Event, None, Outcome]:
         """The process of sending `bits`. The counts stay right if it is interrupted."""
         link = self._world.settings.link
-        edges = np.append(np.arange(0, bits, link.packet_bits), bits)
-        sizes = np.diff(edges)
+        edges, sizes = _packets(bits, link.packet_bits)
         for retries in range(link.max_retries + 1):
             if retries:
                 yield self._env.timeout(self._delay_s())  # The HAPS's list of what is missing.
@@ -53,7 +62,7 @@ class Upload:
             lost[these] = self._draw_losses(left, sizes[these])
 
         if sizes.size:
-            yield from self._lane.carry(np.cumsum(sizes, dtype=float), settle)
+            yield from self._lane.carry(sizes.cumsum(dtype=float), settle)
         return lost
 
     def _draw_losses(self, left: Departures, sizes: np.ndarray) -> np.ndarray:
@@ -63,7 +72,7 @@ class Upload:
         lost = self._rng.random(sizes.size) < chance
         self.packets_sent += sizes.size
         self.packets_lost += int(np.count_nonzero(lost))
-        self.packets_received += int(np.count_nonzero(~lost))
+        self.packets_received = self.packets_sent - self.packets_lost
         self.bits_sent += int(sizes.sum())
         if self._on_packets:
             self._on_packets(Packets(left.time_s, np.full(sizes.size, self._user), sizes, lost))
