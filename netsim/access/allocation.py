@@ -105,6 +105,8 @@ class Allocation:
         count = cell.users.size
         expected = f"each of the {count} senders its hertz, or give a pair (hertz, power_dbm)"
         with part.blame(f"must give {expected}"):
+            if isinstance(answer, tuple) and [np.ndim(each) for each in answer] == [1, 0]:
+                answer = np.broadcast_arrays(*answer)  # One power for all.
             given = np.asarray(answer, float)
         if given.shape not in ((count,), (2, count)):
             got = "None" if answer is None else f"the shape {given.shape}"

@@ -90,9 +90,10 @@ def test_a_lone_sender_is_not_given_more_band_than_it_can_be_heard_in():
     assert 250e3 < attempt.bandwidth_hz < 3e6
 
 
-def test_an_allocator_may_set_the_power_and_the_energy_follows(tmp_path):
+@pytest.mark.parametrize("whose", [slice(None), 0], ids=["a power each", "one for all"])
+def test_an_allocator_may_set_the_power_and_the_energy_follows(whose, tmp_path):
     def allocate(cell):
-        return [cell.band_hz], cell.max_power_dbm - 10
+        return [cell.band_hz], cell.max_power_dbm[whose] - 10
 
     access = {"access.allocator": allocate, "link.shared_bandwidth_hz": 1e6}
     [attempt] = attempts(world(steady(30e6, folder=tmp_path), access), [0], upload_bits=2_000_000)
