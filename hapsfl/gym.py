@@ -53,14 +53,14 @@ Reward = Callable[[Feedback, dict[str, Any]], float]
 
 def observation(view: View) -> np.ndarray:
     """A row for each user and a column for each of `FEATURES`, all within [-1, 1]. NaN gives 0."""
-    table = np.empty((view.eligible.size, len(FEATURES)), np.float32)
-    for column, (name, scale) in enumerate(_SCALES.items()):
-        values = np.nan_to_num(np.asarray(getattr(view, name), float), posinf=1e300, neginf=-1e300)
-        if scale is not None:
-            size = np.abs(values) + (getattr(view, scale) if isinstance(scale, str) else scale)
-            values = values / np.maximum(size, 1e-300)
-        table[:, column] = values
-    return table
+    values, scales = np.empty((2, len(FEATURES), view.eligible.size))
+    for row, (name, scale) in enumerate(_SCALES.items()):
+        values[row] = getattr(view, name)
+        scales[row] = getattr(view, scale) if isinstance(scale, str) else scale or 0
+    values = np.nan_to_num(values, posinf=1e300, neginf=-1e300)
+    is_scaled = np.array([[scale is not None] for scale in _SCALES.values()])
+    sizes = np.where(is_scaled, np.maximum(np.abs(values) + scales, 1e-300), 1)
+    return np.ascontiguousarray((values / sizes).T, np.float32)
 
 
 def _arrivals(feedback: Feedback, info: dict[str, Any]) -> float:
