@@ -49,6 +49,9 @@ def test_an_observation_has_the_whole_view_and_is_finite():
     seen = observation(dataclasses.replace(view, snr_db=odd, uplink_bps=zeros, upload_s=abs(odd)))
     assert seen[:6, FEATURES.index("snr_db")].tolist() == [0, 1, -1, 0, 0.5, -0.75]
     assert (abs(seen) <= 1).all()
+    columns = dict(zip(FEATURES, observation(view).T, strict=True))
+    assert columns["channel_score"] == pytest.approx(view.channel_score)
+    assert columns["upload_s"] == pytest.approx(view.upload_s / (view.upload_s + view.deadline_s))
 
 
 @pytest.mark.parametrize(
