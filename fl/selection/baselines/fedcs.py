@@ -1,9 +1,12 @@
 """FedCS (Nishio and Yonetani, ICC 2019), adapted to parallel uploads."""
 
+import math
+
 import numpy as np
 from pydantic import Field
 
 from fl.selection.policy import Policy, View
+from netsim.radio.budget import linear
 from netsim.settings import Settings
 
 
@@ -20,6 +23,9 @@ class FedCs(Policy):
     In the original, one client uploads at a time. Here `view.upload_seats` do, so an upload holds
     up the queue for only that fraction of its length, and the round lasts until both the queue and
     the slowest client are done. One seat gives the original back.
+
+    Beams, interference and power control leave no one queue of clean links. There an upload's time
+    grows in a line, from that of a lone sender to the one that is expected in a cohort of M.
     """
 
     def __init__(self, settings: FedCsSettings) -> None:
@@ -28,27 +34,37 @@ class FedCs(Policy):
     def select(self, view: View) -> list[int]:
         count = max(round(self.settings.candidate_ratio * view.count), 1)
         left = view.ranked(view.tie_break)[:count]
-        uploads_s = _beside_background_s(view)
+        alone_s, each_other_s, seats = _uploads(view)
         selected: list[int] = []
-        broadcast_s = queue_s = busy_s = 0.0
+        broadcast_s = queue_s = 0.0
         while left.size:
-            compute_s, upload_s = view.compute_s[left], uploads_s[left]
-            queue_with = np.maximum(queue_s, compute_s) + upload_s / view.upload_seats
-            busy_with = np.maximum(queue_with, compute_s + upload_s).clip(min=busy_s)
+            done_s = view.compute_s + alone_s + each_other_s * len(selected)
+            queue_with = np.maximum(queue_s, view.compute_s[left]) + alone_s[left] / seats
+            busy_with = np.maximum(queue_with, done_s[left]).clip(done_s[selected].max(initial=0))
             broadcast_with = np.maximum(broadcast_s, view.download_s[left])
             best = np.argmin(broadcast_with + busy_with)
             if broadcast_with[best] + busy_with[best] >= view.deadline_s:
                 break  # Every other candidate would take longer still.
-            broadcast_s, queue_s, busy_s = broadcast_with[best], queue_with[best], busy_with[best]
+            broadcast_s, queue_s = broadcast_with[best], queue_with[best]
             selected.append(int(left[best]))
             left = np.delete(left, best)
         return selected
 
 
-def _beside_background_s(view: View) -> np.ndarray:
-    """Upload times at the rate that background traffic leaves, which is what FedCS asks for."""
-    taken = view.background_bps / np.maximum(view.uplink_bps, 1e-6)
-    # It queues the uploads itself, so the cohort's competition must not count twice.
+def _uploads(view: View) -> tuple[np.ndarray, np.ndarray | float, float]:
+    """Each upload's time alone, what each other client adds to it, and the seats of the queue.
+
+    Times are at the rate that background traffic leaves, which is what FedCS asks for.
+    """
+    clean_bps = np.maximum(view.uplink_bps, 1e-6)
+    free = np.maximum(1 - view.background_bps / clean_bps, 1e-6)
     cohort_bps = view.uplink_bps if view.cohort_uplink_bps is None else view.cohort_uplink_bps
-    share = np.maximum(cohort_bps, 1e-6) / np.maximum(view.uplink_bps, 1e-6)
-    return view.upload_s * share / np.maximum(1 - taken, 1e-6)
+    clean_s = view.upload_s * (np.maximum(cohort_bps, 1e-6) / clean_bps) / free
+    if view.beam is None or view.sinr_db is None or np.array_equal(cohort_bps, view.uplink_bps):
+        return clean_s, 0.0, view.upload_seats
+    if view.beam.max() < 1 and np.allclose(view.sinr_db, view.snr_db):
+        return clean_s, 0.0, view.upload_seats  # The queue is the cohort's competition.
+    slowdown = np.log1p(linear(view.snr_db)) / np.maximum(np.log1p(linear(view.sinr_db)), 1e-12)
+    crowded_s = view.upload_s / free
+    alone_s = np.minimum(clean_s * slowdown, crowded_s)
+    return alone_s, (crowded_s - alone_s) / max(view.count - 1, 1), math.inf

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from fl.selection.baselines.fedcs import FedCs, FedCsSettings
 from tests.fl.selection.views import view
 from tests.fl.toys import CLEAN, engine, outcomes
+from tests.netsim.access.cells import BEAMS
 
 TIMES = {"download_s": [1, 1, 2, 1], "compute_s": [4, 1, 1, 9], "upload_s": [1, 2, 2, 1]}
 
@@ -30,6 +31,25 @@ def test_background_traffic_lengthens_an_upload():
     # With 2 s of upload on a free link, the users need 1 + 2, 1 + 4, 1 + 8 s and for ever.
     rates = {"uplink_bps": [8, 8, 8, 0], "background_bps": [0, 4, 6, 1], "upload_s": [2] * 4}
     assert select(view(4, 4, deadline_s=5.5, **rates)) == [0, 1]
+
+
+@pytest.mark.parametrize(("deadline_s", "count"), [(1.9, 0), (2.9, 1), (3.1, 2), (5.1, 4)])
+def test_with_beams_uploads_lengthen_with_the_cohort_by_hand(deadline_s, count):
+    # After 1 s, an upload takes 1 s alone and 4 s among four, though the seats would hold them all.
+    rates = {"uplink_bps": [8] * 4, "cohort_uplink_bps": [2] * 4, "upload_s": [4] * 4}
+    radio = {"beam": [0, 1, 2, 3], "snr_db": [20] * 4, "sinr_db": [20] * 4, "upload_seats": 9}
+    assert len(select(view(4, 4, deadline_s=deadline_s, **rates, **radio))) == count
+
+
+def test_it_leaves_out_those_whom_interference_would_make_late():
+    def late_and_delivered(policy):
+        values = {"selection.policy": policy, "selection.participation": 1.0}
+        haps = engine([100] * 24, values | {"round.deadline_s": 0.8}, network=BEAMS)
+        delivered = [outcome == "delivered" for _, outcome in outcomes(haps.step())]
+        return delivered.count(False), delivered.count(True)
+
+    (late, delivered), (late_of_all, of_all) = map(late_and_delivered, ["fedcs", "random"])
+    assert late < late_of_all / 2 and delivered >= of_all
 
 
 def original(download, compute, upload, deadline):
