@@ -25,17 +25,18 @@ def _erfc_weights(order: int) -> tuple[float, ...]:
 
 def bit_error_rate(snr: np.ndarray, order: int) -> np.ndarray:
     """The exact BER in white noise, at a linear SNR of Es/N0. Values under 1e-19 read as 0."""
-    x = np.sqrt(np.ravel(snr) * (1.5 / (order - 1)))
+    snr = np.asarray(snr)
+    x = np.sqrt(snr.ravel() * (1.5 / (order - 1)))
     rate = np.zeros(x.size)
     # erfc is the dearest step of a packet's life, so each term visits only the SNRs it can change.
-    active = np.flatnonzero(x < _NEGLIGIBLE)
+    active = (x < _NEGLIGIBLE).nonzero()[0]
     for i, weight in enumerate(_erfc_weights(order)):
         if not active.size:
             break
         x_active = x[active]
         rate[active] += weight * scipy.special.erfc((2 * i + 1) * x_active)
         active = active[(2 * i + 3) * x_active < _NEGLIGIBLE]
-    return rate.reshape(np.shape(snr))
+    return rate.reshape(snr.shape)
 
 
 def packet_loss(bit_error_rate: np.ndarray, bits: np.ndarray | int) -> np.ndarray:

@@ -29,11 +29,12 @@ class Pieces:
 
     def find(self, rows: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
         """The piece that holds each (row, time)."""
-        return np.searchsorted(self.key, _key(rows, times_s), side="right") - 1
+        return self.key.searchsorted(_key(rows, times_s), side="right") - 1
 
 
 def _key(rows: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
-    return rows * (2 * PERIOD_S) + times_s % PERIOD_S
+    # Exactly `%`, which is far slower, since the period is a power of two.
+    return rows * (2 * PERIOD_S) + (times_s - np.floor(times_s / PERIOD_S) * PERIOD_S)
 
 
 class Jumps:
@@ -62,10 +63,10 @@ class Jumps:
         """The value of each row at the matching time."""
         first, last = int(times_s.min() // PERIOD_S), int(times_s.max() // PERIOD_S)
         pieces = self.pieces(first)
-        values = pieces.value[..., pieces.find(rows, times_s)]
+        values = pieces.value.take(pieces.find(rows, times_s), axis=-1)
         for period in range(first + 1, last + 1):
             pieces = self.pieces(period)
-            later = pieces.value[..., pieces.find(rows, times_s)]
+            later = pieces.value.take(pieces.find(rows, times_s), axis=-1)
             values = np.where(times_s >= period * PERIOD_S, later, values)
         return values
 

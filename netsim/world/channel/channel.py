@@ -126,7 +126,7 @@ class Channel:
     def rain_db(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         """The loss to rain on the way there."""
         if self._weather is None:
-            return _spread(np.zeros(np.shape(users)), times_s)
+            return np.zeros(np.broadcast(users, times_s).shape)
         return self._rain_db(self._platform(None, users, times_s), users, times_s)
 
     def coherence_s(self, users: Index, times_s: np.ndarray) -> np.ndarray:
@@ -162,6 +162,8 @@ class Channel:
 
     def covered_until(self, user: int, time_s: float) -> float:
         """A later time up to which the user surely stays covered, or `time_s` if it is not."""
+        if self._is_all_covered:
+            return math.inf
         step = int(step_of(time_s))
         ahead_s = starts_s(step // STEPS, 1)[step % STEPS :]
         covered = np.atleast_1d(self._slow.at(["covered"], user, ahead_s[:-1])[0])
