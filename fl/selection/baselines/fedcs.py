@@ -6,7 +6,6 @@ import numpy as np
 from pydantic import Field
 
 from fl.selection.policy import Policy, View
-from netsim.radio.budget import linear
 from netsim.settings import Settings
 
 
@@ -64,7 +63,8 @@ def _uploads(view: View) -> tuple[np.ndarray, np.ndarray | float, float]:
         return clean_s, 0.0, view.upload_seats
     if view.beam.max() < 1 and np.allclose(view.sinr_db, view.snr_db):
         return clean_s, 0.0, view.upload_seats  # The queue is the cohort's competition.
-    slowdown = np.log1p(linear(view.snr_db)) / np.maximum(np.log1p(linear(view.sinr_db)), 1e-12)
+    clean, disturbed = (np.log1p(10 ** (db / 10)) for db in (view.snr_db, view.sinr_db))
+    slowdown = clean / np.maximum(disturbed, 1e-12)
     crowded_s = view.upload_s / free
     alone_s = np.minimum(clean_s * slowdown, crowded_s)
     return alone_s, (crowded_s - alone_s) / max(view.count - 1, 1), math.inf
