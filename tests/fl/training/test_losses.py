@@ -22,7 +22,7 @@ def squares(outputs, targets):
     return (outputs - targets) ** 2
 
 
-@pytest.mark.parametrize("loss", [None, "mse", nn.MSELoss(), nn.MSELoss, squares], ids=str)
+@pytest.mark.parametrize("loss", [None, "mse", nn.MSELoss(), nn.MSELoss, squares])
 def test_least_squares_by_hand(line, loss):
     """At 0 the gradient is -2 (mean xy, mean y) = -2 (15.5 / 3, 3.5)."""
     trainer = trainer_of(line, model=own("Line"), loss=loss, learning_rate=0.1)

@@ -92,7 +92,6 @@ def test_names_are_forgiving_and_mistakes_are_not():
         (Counter(threading.Lock()), None, "cannot be copied"),
         ("object-0123456789ab:Gone", None, "Gone was given as a Python object"),
     ],
-    ids=str,
 )
 def test_what_is_refused_before_the_first_call(value, options, complaint):
     with pytest.raises(InputError, match=complaint):
