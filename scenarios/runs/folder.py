@@ -92,6 +92,8 @@ def require_same_inputs(
         if entry in ("data", "data.path"):
             was = f", which was {manifest['dataset']}," if manifest["dataset"] else ""
             what = f"the data set{was}"
+            if results_version(manifest) == 1:
+                what += " or the way that hapsfl reads it (see the changelog),"
         raise InputError(f"{what} has changed since the run in {folder} began; {ways_out}")
 
 

@@ -135,6 +135,14 @@ def test_a_replay_may_be_killed_at_any_write(tmp_path, monkeypatch):
         assert contents(scenarios.run(scenario, copy).folder) == contents(out), copy.name
 
 
+def test_data_that_0_1_0_may_have_read_otherwise_is_not_blamed_on_the_user(trained):
+    folder = trained / "sync_killed"
+    manifest = scenarios.Run(folder).manifest
+    write_manifest(folder, manifest | {"inputs": manifest["inputs"] | {"data": "0" * 64}})
+    with pytest.raises(scenarios.InputError, match="or the way that hapsfl reads it"):
+        scenarios.run(trained / "sync.toml", folder, workers=1)
+
+
 def test_clients_that_cannot_be_replayed_leave_the_folder_as_it_was(trained, monkeypatch):
     folder = trained / "async_killed"
     before = {path: path.read_bytes() for path in folder.iterdir()}
