@@ -59,6 +59,7 @@ def project(tmp_path, monkeypatch):
     (kit / "deep.py").write_text("STEP = 2\n")
     (kit.parent / "mine.py").write_text(FILE)
     monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.delitem(sys.modules, "mine", raising=False)  # Other tests use that name too.
     yield kit.parent
     for name in ("mine", "kit", "kit.inner", "kit.deep"):
         sys.modules.pop(name, None)

@@ -47,7 +47,7 @@ def test_a_resolved_scenario_reads_back(name, tmp_path):
 
 @pytest.mark.parametrize("name", presets(STUDY_PRESETS))
 def test_every_study_preset_compares_something(name):
-    assert len(load_study(name).groups) > 1
+    assert len(load_study(name).sweep.candidates) > 1
 
 
 @pytest.mark.parametrize(
