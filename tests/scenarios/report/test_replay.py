@@ -65,13 +65,15 @@ def in_chromium(page, folder):
 
 
 def states_at(run, time_s):
-    """By user, from the table alone."""
+    """By user, from the table alone. Under "again", the crosses of those who are back at work."""
     now_s, shown_s = (
         run.rounds.start_s[0] + time_s,
         (run.rounds.end_s - run.rounds.start_s).median(),
     )
     states = dict.fromkeys(run.users.user, "idle")
     for task in run.clients[run.clients.start_s <= now_s].itertuples():
+        if now_s < task.end_s and states[task.user] in CAUSE_NAMES.values():
+            states["again", task.user] = states[task.user]
         if now_s >= task.end_s:
             ending = CAUSE_NAMES.get(task.outcome, "delivered")
             states[task.user] = ending if now_s <= task.end_s + shown_s else "idle"
@@ -89,7 +91,7 @@ def test_the_slider_shows_what_each_user_was_doing(moving, tmp_path):
     nasty = "</script><script>throw 1</script><!--"
     playback.data["states"][0]["name"] = nasty
     states = states_at(moving, 2.0)
-    user = next(user for user, state in states.items() if state == "uploading")
+    user = next(u for u, s in states.items() if s == "uploading" and ("again", u) not in states)
     moment = playback.data["user_times"].index(2.0)
     x, y = playback.data["places"][moment][2 * user : 2 * user + 2]
     pixel = [round(600 + 0.3 * x), round(600 - 0.3 * y)]
@@ -100,6 +102,7 @@ def test_the_slider_shows_what_each_user_was_doing(moving, tmp_path):
         expected[nasty] = expected.pop("idle")
         assert shown["counts"] == expected
     assert len({name for shown in seen for name in shown["counts"]}) > 5
+    assert sum(seen[-1]["counts"].values()) > len(moving.users)
     assert seen[-1]["clock"] == "2.00 s, round 2"
     assert seen[-1]["pixel"] == [0x56, 0xB4, 0xE9, 255]
 

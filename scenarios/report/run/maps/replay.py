@@ -54,7 +54,7 @@ def replay(run: StoredRun) -> Playback | None:
         return np.round(pairs / grain_m).astype(int).tolist()
 
     data: dict[str, Any] = {
-        "seconds": shown_end_s - start_s,
+        "seconds": _rounded([shown_end_s - start_s])[0],
         "width": round(1 / _GRAIN),
         "grain_m": grain_m,
         "users": users.tolist(),
@@ -76,7 +76,7 @@ def replay(run: StoredRun) -> Playback | None:
         )
     caption = (
         "A dot is a user at work, and a cross one who dropped out. How a task ended shows for one "
-        "round's length, or until its user is asked again. Probes are not shown."
+        "round's length, and a cross stays even if its user is asked again. Probes are not shown."
     )
     caption += thinning_note(scenario.users.count, "users", users.size)
     if shown_end_s < end_s:
