@@ -48,7 +48,7 @@ class Grid:
 
     def chart(self, name: str, caption: str, x_label: str, y_label: str = "") -> Chart:
         for axes in self.panels[-self._columns :]:
-            axes.set_xlabel(x_label)
+            axes.set_xlabel(x_label, wrap=True)  # Long names of rows leave it little room.
         for axes in self.panels[:: self._columns]:
             axes.set_ylabel(y_label or style.printable(self._title))
         style.legend(self.figure, None if self._as_rows else self._title)

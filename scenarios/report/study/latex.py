@@ -24,13 +24,17 @@ _SIGNS = {
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"},
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"},
     **{sign: f"{{{sign}}}" for sign in "[]*`-"},  # They would join the row's end, or a ligature.
-    **{"±": r"$\pm$", "≥": r"$\geq$", "²": "$^2$", "°": r"$^\circ$"},
+    **{"±": r"$\pm$", "≥": r"$\geq$", "≤": r"$\leq$", "≈": r"$\approx$", "∞": r"$\infty$"},
+    **{"²": "$^2$", "°": r"$^\circ$", "→": r"$\to$", "\N{MICRO SIGN}": r"$\mu$"},
+    **{"\N{MULTIPLICATION SIGN}": r"$\times$", "\N{RIGHT SINGLE QUOTATION MARK}": "'"},
     **{"\N{MINUS SIGN}": "$-$", "\N{EN DASH}": "--", "\n": " ", "\t": " "},
 }
 _GREEK = re.compile(
     r"GREEK (SMALL LETTER (?!OMICRON|FINAL)"
     r"|CAPITAL LETTER (?=GA|DE|TH|LA|XI|PI|SI|UP|PH|PS|OME))(\w+)"
 )
+#: What mathtext takes as it is in a formula, and LaTeX does not.
+_BARE_IN_MATH = re.compile(r"(?<!\\)[%&#]|[^ -~]")
 #: The accents that LaTeX's default font encoding has.
 _ACCENTED = re.compile("[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]|[ßæÆøØœŒłŁ]")
 
@@ -121,8 +125,13 @@ def _name(groups: Groups, where: Where) -> str:
         return escape(groups.label(where))
     parts = FORMULA.split(formula)
     parts[::2] = [escape(text.replace(r"\$", "$")) for text in parts[::2]]
-    parts[1::2] = ["$" + re.sub(r"(?<!\\)([%&#])", r"\\\1", math) + "$" for math in parts[1::2]]
+    parts[1::2] = [f"${_BARE_IN_MATH.sub(_in_math, math)}$" for math in parts[1::2]]
     return "".join(parts)
+
+
+def _in_math(letter: re.Match[str]) -> str:
+    text = escape(letter[0])
+    return f"{text.strip('$')} " if text.startswith("$") else rf"\mbox{{{text}}}"
 
 
 def _stacked(heading: str, side: str) -> str:
@@ -146,7 +155,8 @@ def _caption(groups: Groups, lead: str | None, cells: str) -> str:
         said.append(
             f"Settings were tuned on {counted(len(manifest['tuning_seeds']), 'other seed')}."
         )
-    said += ["Bold: the best mean."] * (r"\textbf" in cells)
+    best = "the best mean" + ", of those that reached the target most often" * (r"\geq" in cells)
+    said += [f"Bold: {best}."] * (r"\textbf" in cells)
     said += ["≥: a lower bound, with the runs that never reached the target."] * (r"\geq" in cells)
     if not groups.study.summary.same_data.all():
         said.append("Users do not hold the same data in all groups.")

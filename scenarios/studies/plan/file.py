@@ -127,6 +127,7 @@ def interpret(table: dict[str, Any], folder: Path) -> Written:
         name: _variant(f"variants.{name}", inner, sweep, tune, folder)
         for name, inner in _table("variants", table.get("variants", {})).items()
     }
+    _require_told_apart(variants)
     settings = _with_lists({key: value for key, value in table.items() if key not in _TABLES})
     fixed = keys.merge(_scenario(table["scenario"], folder), changes)
     baseline = _baseline(table.get("baseline", {}), bool(variants), folder)
@@ -158,6 +159,15 @@ def _variant(name: str, table: Any, sweep: Lists, tune: Lists, folder: Path) -> 
         )
     _require_apart({name: variant.values, f"{name}.tune": own_tune, "sweep": sweep})
     return variant
+
+
+def _require_told_apart(variants: dict[str, Variant]) -> None:
+    """A legend has one entry a label."""
+    names: dict[str, str] = {}
+    for name, variant in variants.items():
+        shown = name if variant.label is None else variant.label
+        if names.setdefault(shown, name) != name:
+            raise InputError(f"the variants {names[shown]} and {name} are both labelled {shown!r}")
 
 
 def _baseline(baseline: Any, has_variants: bool, folder: Path) -> Values:

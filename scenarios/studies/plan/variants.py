@@ -19,6 +19,11 @@ class Variant:
     def __post_init__(self) -> None:
         if not isinstance(self.label, str | None):
             raise InputError(f"label = {self.label!r}: it should be text")
+        if self.label and _lost_a_backslash(self.label):
+            raise InputError(
+                f"label = {self.label!r}: a backslash was read as an escape; write a label with "
+                "mathtext in single quotes in TOML, and as a raw string in Python"
+            )
         if self.colour is not None:
             from matplotlib.colors import is_color_like
 
@@ -29,3 +34,8 @@ class Variant:
     def look(self) -> dict[str, str]:
         given = {"label": self.label, "colour": self.colour}
         return {name: value for name, value in given.items() if value is not None}
+
+
+def _lost_a_backslash(label: str) -> bool:
+    r"""Between double quotes, \tau begins with a tab and \nu with a line's end."""
+    return not all(formula.isprintable() for formula in label.split("$")[1:-1:2])

@@ -22,7 +22,7 @@ def study(tmp_path_factory):
     variants = {
         AWKWARD: {"selection.participation": 1.0},
         "half": {"selection.participation": 0.5, "label": r"50% at $\rho_1$", "colour": "#123456"},
-        "few": {"selection.participation": 0.25},
+        "few": {"selection.participation": 0.25, "label": "few, $λ ≤ 2°$"},
     }
     keys = {"variants": variants, "seeds": [1, 2, 3], "objective": "bits_sent"}
     keys["set"] = TINY["set"] | {"round.deadline_s": 1000}
@@ -40,6 +40,13 @@ def test_a_plot_has_the_variants_labels_and_colours_and_no_type_3_font(study):
     assert marks[1].get_color() == "#123456" != marks[2].get_color() != marks[0].get_color()
     figure.savefig(pdf := io.BytesIO(), format="pdf")
     assert b"/Type3" not in pdf.getvalue()
+
+
+def test_long_names_do_not_push_the_axis_label_off_the_figure(study):
+    figure = study.plot("dropouts")
+    figure.set_figwidth(3.2)
+    figure.draw_without_rendering()
+    assert figure.axes[0].xaxis.label.get_window_extent().x1 <= figure.bbox.x1
 
 
 def test_plots_go_into_the_callers_axes_and_touch_no_others(study):
@@ -66,7 +73,8 @@ def test_what_cannot_be_plotted(study, name, message):
 def test_the_table_marks_the_best_and_the_significant(study):
     lines = study.to_latex(["bits_sent", "users_reached"]).splitlines()
     rows = [line.split(" & ") for line in lines[lines.index(r"\midrule") + 1 :][:3]]
-    assert [row[0] for row in rows] == [escape(AWKWARD), r"50\% at $\rho_1$", "few"]
+    few = r"few, $\lambda  \leq  2^\circ $"
+    assert [row[0] for row in rows] == [escape(AWKWARD), r"50\% at $\rho_1$", few]
     assert [r"\textbf" in row[1] for row in rows] == [False, False, True]
     assert [r"\textbf" in row[2] for row in rows] == [True, False, False]
     assert ["^*" in row[1] for row in rows] == [False, True, True]
@@ -83,7 +91,7 @@ def test_the_table_compiles_and_names_stay_text(study, tmp_path):
 
 def test_a_notebook_shows_the_ranking(study):
     html = study._repr_html_()
-    assert "few is first, and significantly ahead of every other." in html
+    assert "few, λ ≤ 2° is first, and significantly ahead of every other." in html
     assert "&lt;b&gt;#1&lt;/b&gt; $x$" in html
     assert "50% at \N{GREEK SMALL LETTER RHO}_1" in html
     assert "<b>" not in html

@@ -159,7 +159,7 @@ def _draw(course: Course, is_traced: bool) -> Figure:
     figure.set_figwidth(style.PAGE)
     moments, attempt = course.moments, course.attempt
     _draw_link(link, course, is_traced)
-    load.fill_between(moments.time_s, 100 * moments.load, color=style.GREY, lw=0)
+    load.fill_between(moments.time_s, 100 * moments.load, color=style.GREY, alpha=0.5, lw=0)
     load.set(ylabel="Background\nload (%)", ylim=(0, max(110 * moments.load.max(), 10)))
     _draw_packets(packets, course)
 
