@@ -107,7 +107,7 @@ class Checker:
         manifest = None if force else run_folder.stored_run(folder, run.scenario, [driver])
         if manifest is None or manifest["status"] == "failed":  # Its input may have been mended.
             return Job(run.scenario, folder, inputs)
-        if entry := changed_input(manifest["inputs"], inputs):
+        if entry := changed_input(run_folder.held_inputs(manifest, inputs), inputs):
             what = "the data set" if entry in ("data", "data.path") else describe_input(entry)
             raise InputError(f"{what} has changed since the run in {folder} began; {_WAYS_OUT}")
         is_simulated = manifest["status"] == "complete"

@@ -12,6 +12,7 @@ import scenarios
 from scenarios.config.compatibility import RELEASED
 from scenarios.results.seals import seal
 from scenarios.results.storage import write_manifest
+from scenarios.studies.work.shipping import land_run, pack_run
 from tests.scenarios.small import contents
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
@@ -150,3 +151,13 @@ def test_clients_that_cannot_be_replayed_leave_the_folder_as_it_was(trained, mon
     with pytest.raises(scenarios.InputError, match="cannot be brought back"):
         scenarios.run(trained / "async.toml", folder, workers=1)
     assert before == {path: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_a_longer_run_from_a_cluster_keeps_the_one_of_0_1_0(tmp_path):
+    [first, *_] = sorted((FORMATS[0] / "study" / "runs").iterdir())
+    folder, stored = shutil.copytree(first, tmp_path / "here"), scenarios.Run(first)
+    scenario = stored.scenario.with_values({"training.rounds": len(stored.rounds) + 1})
+    land_run(pack_run(scenarios.run(scenario, tmp_path / "away").folder), folder)
+    replayed = scenarios.Run(folder).manifest["replayed"]
+    assert replayed["same_rounds"] == len(stored.rounds)
+    assert contents(folder / replayed["kept_in"]) == contents(first)

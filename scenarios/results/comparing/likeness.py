@@ -63,8 +63,10 @@ class Likeness:
 
     def _of_versions(self) -> str | None:
         manifests = [run.manifest for run in self._stored.values()]
-        makers = [(each["versions"], each.get("results_version", 1)) for each in manifests]
-        if all(m == makers[0] for m in makers) and not any("continued" in m for m in manifests):
+        # A version made some rounds, unless another played them again from round 0.
+        made = [{c.get("round", 0): c for c in [m, *m.get("continued", [])]} for m in manifests]
+        makers = [(c["versions"], c.get("results_version", 1)) for m in made for c in m.values()]
+        if all(m == makers[0] for m in makers):
             return None
         return (
             "The runs were made with different versions of hapsfl or its packages, whose numbers "

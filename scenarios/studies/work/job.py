@@ -18,6 +18,7 @@ from netsim.world.settings import WorldSettings
 from scenarios.config import idle_keys
 from scenarios.config.schema import Scenario
 from scenarios.results.storage import read_manifest
+from scenarios.runs.folder import held_inputs
 from scenarios.runs.inputs import input_hashes
 from scenarios.runs.runner import run
 from scenarios.runs.worlds import Worlds
@@ -106,7 +107,8 @@ def attempt(action: Callable[[], None]) -> Ending:
 def run_job(bench: Bench, job: Job) -> None:
     _require_same_inputs(bench, job)
     stored = read_manifest(job.folder) or {}
-    is_mended = stored.get("status") == "failed" and changed_input(stored["inputs"], job.inputs)
+    has_failed = stored.get("status") == "failed"
+    is_mended = has_failed and changed_input(held_inputs(stored, job.inputs), job.inputs)
     if bench.engine:
         bench.engine.run(job.scenario, job.folder, force=bool(is_mended))
         return

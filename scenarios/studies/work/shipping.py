@@ -12,12 +12,14 @@ import tomli_w
 from netsim.errors import InputError
 from netsim.parts import references
 from scenarios.config import keys
+from scenarios.config.compatibility import RESULTS_VERSION, results_version
 from scenarios.config.schema import Scenario
 from scenarios.results import storage
 from scenarios.results.run import StoredRun
 from scenarios.results.seals import seal
 from scenarios.results.storage import SCENARIO
 from scenarios.runs.inputs import input_files
+from scenarios.runs.writing import kept
 from scenarios.studies.folder import clear_run
 from scenarios.studies.work.job import Bench, Ending, Job, attempt, run_job
 
@@ -94,10 +96,15 @@ def land_run(parcel: Parcel, folder: Path) -> None:
     """Put a run in place of what the folder holds. It counts as complete only once all is there."""
     manifest = json.loads(parcel[storage.MANIFEST])
     with storage.claimed(folder):
+        stored = storage.read_manifest(folder) or {}
+        is_old = stored.get("status") == "complete" and results_version(stored) < RESULTS_VERSION
+        if replayed := is_old and kept.plan(folder):  # No version of today can make it again.
+            kept.keep(folder, replayed)
         clear_run(folder)
         storage.refuse_to_overwrite(folder, parcel, ours=[])
         storage.write_manifest(folder, manifest | {"status": "starting"})
         unpack({name: data for name, data in parcel.items() if name != storage.MANIFEST}, folder)
+        manifest |= {"replayed": kept.compare(folder, replayed)} if replayed else {}
         storage.write_manifest(folder, manifest)
 
 
