@@ -49,6 +49,8 @@ def test_the_curve_gives_the_dropouts_of_real_runs_with_other_deadlines(late, ma
 
 def test_a_sample_says_so_until_all_are_explained(late, monkeypatch):
     monkeypatch.setattr(section, "MOST_TASKS", 12)
+    assert "too large to replay" in why(late).notes[0]
+    monkeypatch.setattr(section, "FEWEST_DROPOUTS", 2)
     assert "estimates from 2 of the" in why(late).notes[0]
     table = late.explain()
     assert not why(late).notes

@@ -16,6 +16,8 @@ from scenarios.results.run import StoredRun
 
 #: A report may play about this many tasks again, which is half of what haps_200 plays.
 MOST_TASKS = 1200
+#: A smaller sample of the dropouts cannot stand for the rest.
+FEWEST_DROPOUTS = 10
 #: The curve goes up to this multiple of the run's longest deadline.
 _REACH = 3
 _TITLE = "Why they dropped out"
@@ -45,7 +47,8 @@ def find(run: StoredRun, tasks: pd.DataFrame) -> Why | None:
         raise InputError(f"A report does not run your {own[0]}. {_FOR_ALL}")
     else:
         table = answers.sample(run, MOST_TASKS, _reach_s(run))
-    if not table.replayed.any():
+    fewest = 1 if answers.is_stored(run) else min(FEWEST_DROPOUTS, len(table))
+    if table.replayed.sum() < fewest:
         raise InputError(f"The rounds are too large to replay for a report. {_FOR_ALL}")
     return Why(run, tasks, table)
 
