@@ -43,10 +43,12 @@ def test_a_plot_has_the_variants_labels_and_colours_and_no_type_3_font(study):
 
 
 def test_long_names_do_not_push_the_axis_label_off_the_figure(study):
-    figure = study.plot("dropouts")
-    figure.set_figwidth(3.2)
+    figure = study.plot("latency_p99_s")
     figure.draw_without_rendering()
-    assert figure.axes[0].xaxis.label.get_window_extent().x1 <= figure.bbox.x1
+    label = figure.axes[0].xaxis.label
+    assert label.get_window_extent().x1 <= figure.bbox.x1
+    label.set_wrap(False)
+    assert label.get_window_extent().x1 > figure.bbox.x1
 
 
 def test_plots_go_into_the_callers_axes_and_touch_no_others(study):
