@@ -52,16 +52,15 @@ def cell(monkeypatch):
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
-    """mine.py imports the package kit, whose one module imports another."""
+    """gadget.py imports the package kit, whose one module imports another."""
     (kit := tmp_path / "project" / "kit").mkdir(parents=True)
     (kit / "__init__.py").touch()
     (kit / "inner.py").write_text("from .deep import STEP\n")
     (kit / "deep.py").write_text("STEP = 2\n")
-    (kit.parent / "mine.py").write_text(FILE)
+    (kit.parent / "gadget.py").write_text(FILE)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    monkeypatch.delitem(sys.modules, "mine", raising=False)  # Other tests use that name too.
     yield kit.parent
-    for name in ("mine", "kit", "kit.inner", "kit.deep"):
+    for name in ("gadget", "kit", "kit.inner", "kit.deep"):
         sys.modules.pop(name, None)
 
 
@@ -87,7 +86,7 @@ def test_an_edit_in_a_notebook(cell, old, new, noticed):
     assert changed_input(before, after) == ("tool code" if noticed else None)
 
 
-@pytest.mark.parametrize("reference", ["{}/mine.py:use", "mine:use"])
+@pytest.mark.parametrize("reference", ["{}/gadget.py:use", "gadget:use"])
 def test_an_edit_two_imports_away_is_noticed_and_takes_effect(project, reference):
     sys.path += [] if ".py" in reference else [str(project)]
     table = Table(tool=reference.format(project))
@@ -101,28 +100,28 @@ def test_an_edit_two_imports_away_is_noticed_and_takes_effect(project, reference
 
 def test_an_object_of_an_edited_module_asks_for_a_reload(project):
     sys.path.append(str(project))
-    table = Table(tool=importlib.import_module("mine").use)
+    table = Table(tool=importlib.import_module("gadget").use)
     before = fingerprints(table)
-    (project / "mine.py").write_text(FILE.replace("STEP *", "STEP * 2 *"))
-    with pytest.raises(InputError, match=r"edited since it was imported.*reload\(mine\)"):
+    (project / "gadget.py").write_text(FILE.replace("STEP *", "STEP * 2 *"))
+    with pytest.raises(InputError, match=r"edited since it was imported.*reload\(gadget\)"):
         fingerprints(table)
-    table = Table(tool=importlib.reload(sys.modules["mine"]).use)
+    table = Table(tool=importlib.reload(sys.modules["gadget"]).use)
     assert changed_input(before, fingerprints(table))
 
 
 def test_two_files_each_import_the_module_beside_them(project):
     other = Path(shutil.copytree(project, project.with_name("other")))
     (other / "kit" / "deep.py").write_text("STEP = 30\n")
-    steps = [made(f"{at}/mine.py:use").call("use", 1) for at in (project, other, project)]
+    steps = [made(f"{at}/gadget.py:use").call("use", 1) for at in (project, other, project)]
     assert steps == [2, 30, 2]
 
 
 def test_a_run_of_the_first_release_is_held_to_its_file_hash(project, cell):
     stored = {"tool": hashlib.sha256(FILE.encode()).hexdigest()}
-    table = Table(tool=f"{project}/mine.py:use")
+    table = Table(tool=f"{project}/gadget.py:use")
     assert changed_input(stored, fingerprints(table)) is None
     assert changed_input({}, fingerprints(cell(CELL))) is None
-    (project / "mine.py").write_text(f"{FILE}\n")
+    (project / "gadget.py").write_text(f"{FILE}\n")
     assert changed_input(stored, fingerprints(table)) == "tool"
 
 
@@ -130,7 +129,7 @@ def test_settings_carry_their_code_to_a_process_that_has_none_of_the_files(proje
     sys.path.append(str(project))
     tables = [cell(CELL.replace("return 1", "from kit import deep; return deep.STEP"))]
     mine = sys.modules["__main__"].Mine(step=3)
-    tables += [Table(tool=tool) for tool in (mine, f"{project}/mine.py:use", "mine:use")]
+    tables += [Table(tool=tool) for tool in (mine, f"{project}/gadget.py:use", "gadget:use")]
     expected = [
         (answer, fingerprints(t)) for answer, t in zip((40, 60, 10, 10), tables, strict=True)
     ]
