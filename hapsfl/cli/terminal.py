@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from rich import progress as bars
 from rich.console import Console
@@ -61,7 +61,7 @@ def showing_progress(continues: bool = True) -> Iterator[Callable[[str, int, int
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)
     try:
-        with display:
+        with nullcontext() if display.disable else display:  # Older rich would print an empty line.
             yield advance
     except KeyboardInterrupt:
         again = "continues from what is saved" if continues else "starts again"
