@@ -5,11 +5,13 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
+from release import TODAY, environment
 
 
-def measure(*arguments: str, status: int = 0) -> tuple[float, float]:
+def measure(*arguments: str, status: int = 0, code: Path = TODAY) -> tuple[float, float]:
     """The command's seconds, and the peak GB of all its processes, sampled ten times a second.
 
     Pages that processes share count once for each of them.
@@ -17,7 +19,9 @@ def measure(*arguments: str, status: int = 0) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
         command = [sys.executable, "-m", "scenarios", *arguments]
-        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
+        process = subprocess.Popen(
+            command, cwd=folder, env=environment(code), stdout=output, stderr=output
+        )
         watched = psutil.Process(process.pid)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
