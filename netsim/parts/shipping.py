@@ -11,6 +11,7 @@ import platform
 import shutil
 import sys
 import tempfile
+import threading
 import uuid
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -40,14 +41,18 @@ class Parcel:
 
 
 _arrived: dict[str, Parcel] = {}
+#: Threads send to several workers at once, and packing changes what belongs to the whole process:
+#: `sys.path`, the loaded modules, and the list of those that cloudpickle sends by value.
+_PACKING = threading.RLock()
 
 
 def pack(reference: str) -> Parcel:
     if reference in _arrived:
         return _arrived[reference]
     try:
-        code = plugins.code_of(reference, _KEY)
-        pickled = _pickled(reference) if code.digest else None
+        with _PACKING:
+            code = plugins.code_of(reference, _KEY)
+            pickled = _pickled(reference) if code.digest else None
     except InputError as error:
         return Parcel(_here(), fault=str(error))
     files = {_place(name, file): file for name, file in code.modules.items()}

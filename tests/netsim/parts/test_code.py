@@ -7,12 +7,23 @@ import shutil
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from netsim.errors import InputError
-from netsim.parts import can_travel, changed_input, describe_input, digest, fingerprints, refer
+from netsim.parts import (
+    can_travel,
+    changed_input,
+    describe_input,
+    digest,
+    fingerprints,
+    plugins,
+    refer,
+    shipping,
+)
 from tests.netsim.parts.test_parts import Table, made
 
 CELL = """
@@ -164,6 +175,23 @@ def test_code_that_reads_a_lock_runs_here_but_cannot_travel(cell):
     reference = refer(sys.modules["__main__"].use)
     assert not can_travel(reference)
     assert made(pickle.loads(pickle.dumps(reference))).call("use", 7) == 7
+
+
+def test_threads_may_send_an_object_of_a_file_at_once(tmp_path, monkeypatch):
+    (file := tmp_path / "tool.py").write_text("class Tool:\n    step = 3\n")
+    reference = refer(plugins.load_object(f"{file}:Tool", "tool")())
+    meeting, dump = threading.Barrier(2), shipping._Pickler.dump
+
+    def dump_together(pickler, thing):
+        with suppress(threading.BrokenBarrierError):
+            meeting.wait(0.2)
+        dump(pickler, thing)
+
+    monkeypatch.setattr(shipping._Pickler, "dump", dump_together)
+    with ThreadPoolExecutor(2) as threads:
+        first, second = threads.map(shipping.pack, [str(reference)] * 2)
+    assert first.pickled == second.pickled
+    assert pickle.loads(second.pickled).step == 3
 
 
 def test_a_run_is_not_taken_as_done_after_its_script_was_edited(tmp_path, cell):
