@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from fl.selection.attributes import ATTRIBUTES
 from fl.selection.policy import Choice, Feedback, Policy, View
 from netsim.settings import Settings
 
-#: The weights of traffic, channel, compute and learning in each policy that keeps them fixed.
+#: The weights of traffic, channel, compute and learning in each policy that names its attributes.
 FIXED_WEIGHTS = {
-    "equal_weights": (0.25, 0.25, 0.25, 0.25),
     "resource": (0.0, 0.5, 0.5, 0.0),
     "traffic": (1.0, 0.0, 0.0, 0.0),
     "channel": (0.0, 1.0, 0.0, 0.0),
@@ -41,6 +41,20 @@ class CompositeSettings(Settings):
     """Rounds H from which `proposed` adapts its weights."""
     correlation: Literal["absolute", "signed"] = "absolute"
     """`signed` gives no weight to an attribute that goes with a smaller fall of the loss."""
+    attributes: list[str] = Field(default_factory=lambda: list(ATTRIBUTES))
+    """The attributes that `proposed` and `equal_weights` weigh. The others keep the weight 0."""
+
+    def equal_weights(self) -> np.ndarray:
+        """Of traffic, channel, compute and learning: equal over `attributes`, and else 0."""
+        return np.isin(ATTRIBUTES, self.attributes) / len(self.attributes)
+
+    @field_validator("attributes")
+    @classmethod
+    def _check_attributes(cls, names: list[str]) -> list[str]:
+        known = [name for name in ATTRIBUTES if name in map(str.lower, names)]
+        if not known or len(known) < len(names):
+            raise ValueError(f"expected one or more of {', '.join(ATTRIBUTES)}, each at most once")
+        return known
 
 
 def _attributes(view: View) -> np.ndarray:
@@ -52,7 +66,7 @@ def _attributes(view: View) -> np.ndarray:
 class Composite(Policy):
     """Algorithm 1, with fixed weights."""
 
-    def __init__(self, settings: CompositeSettings, weights: Sequence[float]) -> None:
+    def __init__(self, settings: CompositeSettings, weights: Sequence[float] | np.ndarray) -> None:
         self.settings, self.weights = settings, np.array(weights)
 
     def select(self, view: View) -> Choice:
@@ -76,7 +90,7 @@ class Proposed(Composite):
     """Algorithm 1, with weights that follow each attribute's correlation with progress."""
 
     def __init__(self, settings: CompositeSettings) -> None:
-        super().__init__(settings, FIXED_WEIGHTS["equal_weights"])
+        super().__init__(settings, settings.equal_weights())
         self.history = np.empty((0, 5))
         """A row a round: the four mean attributes x of the selected, then the loss drop y."""
 
@@ -91,6 +105,7 @@ class Proposed(Composite):
         drops = self.history[:, -1]
         merit = np.array([_correlation(series, drops) for series in self.history.T[:-1]])
         merit = np.abs(merit) if self.settings.correlation == "absolute" else np.maximum(merit, 0)
+        merit *= self.settings.equal_weights() > 0
         if merit.any():
             self.weights = merit / merit.sum()
 

@@ -46,6 +46,7 @@ def _oracle(truth: Truth | None) -> Policy:
 POLICIES: dict[str, _Factory] = {
     "proposed": lambda settings, users, truth: Proposed(settings),
     "random": lambda settings, users, truth: Uniform(),
+    "equal_weights": lambda settings, users, truth: Composite(settings, settings.equal_weights()),
     **{name: _fixed(name) for name in FIXED_WEIGHTS},
     "oort": lambda settings, users, truth: Oort(settings.oort, users),
     "power_of_choice": lambda settings, users, truth: PowerOfChoice(settings.power_of_choice),
@@ -81,7 +82,7 @@ class SelectionSettings(CompositeSettings):
 
     @model_validator(mode="after")
     def _check_rule(self) -> Self:
-        if self.rule != "top" and self.policy not in ("proposed", *FIXED_WEIGHTS):
+        if self.rule != "top" and self.policy not in ("proposed", "equal_weights", *FIXED_WEIGHTS):
             raise ValueError(
                 f'rule = "{self.rule}" does not go with policy = "{self.policy}", '
                 "which has no composite score"

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 
 from fl.selection.registry import SelectionSettings, make_policy
+from netsim import InputError
 from tests.fl.selection.views import feedback, view
 from tests.fl.toys import engine
+from tests.fl.toys import settings as loaded
 
 ATTRIBUTES = {
     "traffic_score": [1.0, 0.0, 0.8, 0.4, 0.2],
@@ -122,3 +124,26 @@ def test_the_adapted_weights_select():
         seen = view(5, 2, traffic_score=[traffic] * 5)
         adaptive.learn(feedback(seen, selected=[0, 1], loss_drop=drop))
     assert adaptive.select(view(5, 2, **ATTRIBUTES)).users.tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("name", ["proposed", "equal_weights"])
+def test_the_weights_start_equal_over_the_named_attributes(name):
+    choice = policy(policy=name, attributes=["learning", "Traffic"]).select(
+        view(5, 2, **ATTRIBUTES)
+    )
+    assert choice.weights.tolist() == [0.5, 0, 0, 0.5]
+    assert choice.scores == pytest.approx([0.75, 0.25, 0.45, 0.45, 0.4])
+
+
+def test_an_attribute_that_is_left_out_gains_no_weight():
+    assert weights_after(ROUNDS, attributes=["channel", "compute"]) == pytest.approx(
+        [0, 2 / 3, 1 / 3, 0]
+    )
+    kept = weights_after(ROUNDS, attributes=["channel", "learning"], correlation="signed")
+    assert kept.tolist() == [0, 0.5, 0, 0.5]
+
+
+@pytest.mark.parametrize("names", [[], ["trafic"], ["compute", "compute"], ["compute", "cpu"]])
+def test_a_bad_list_of_attributes(names):
+    with pytest.raises(InputError, match=r"attributes.*one or more of traffic, channel, compute"):
+        loaded({"selection.attributes": names})
