@@ -6,7 +6,7 @@ BIN := .venv/bin
 PYTEST = pytest --numprocesses=auto --maxprocesses=4 --dist=worksteal $(ARGS)
 OVERRIDES := $(foreach assignment,$(SET),--set '$(assignment)')
 
-.PHONY: scenario study test test-lowest lint bench results
+.PHONY: scenario study test test-lowest lint docs bench results
 
 ## make scenario NAME=haps_200 [SET="round.deadline_s=6 seed=43"] [ARGS=--no-train]
 scenario: .venv/.base
@@ -30,16 +30,17 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+## The manual, as site/index.html. A broken link or a page left out is an error.
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
+
 ## make bench [ONLY="network training"]
-ONLY ?= commands network growth traces training
+ONLY ?= commands network senders rounds training traces growth
 bench: .venv/.bench
 	for name in $(ONLY); do $(BIN)/python benchmarks/$$name.py || exit; done
 
 ## The figures and tables in docs/results/. Studies that are done are not run again.
-results: .venv/.base
-	for name in paper reliable best_case deadline proxy proxy_urban closed_forms mobility; do \
-		$(BIN)/hapsfl study $$name || exit; \
-	done
+results: .venv/.finetune
 	$(BIN)/python -m experiments outputs docs/results
 
 $(BIN)/python:
@@ -49,7 +50,7 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: setup.cfg | $(BIN)/python
+.venv/.dev .venv/.docs .venv/.bench .venv/.finetune: .venv/.%: setup.cfg | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch .venv/.base $@
 

@@ -10,6 +10,7 @@ import typer
 import hapsfl
 from hapsfl.cli.explain import explain
 from hapsfl.cli.flower import flower
+from hapsfl.cli.keys import keys
 from hapsfl.cli.options import Folder, Name, Set, changed_values
 from hapsfl.cli.run import run
 from hapsfl.cli.study import study
@@ -23,7 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 
-for command in (run, study, explain, trace, flower):
+for command in (run, study, explain, trace, flower, keys):
     app.command()(command)
 
 

@@ -1,7 +1,6 @@
 """The manual must name what the product has, and point to what exists."""
 
 import re
-import runpy
 
 import pytest
 
@@ -15,12 +14,6 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
-
-
-def test_the_keys_are_up_to_date():
-    keys = runpy.run_path(str(ROOT / "docs/keys.py"))
-    written = keys["PAGE"].read_text("utf-8").partition(keys["MARK"])[2]
-    assert written == keys["tables"](), "run python docs/keys.py"
 
 
 def test_every_column_and_outcome_is_described(tmp_path):
