@@ -9,8 +9,10 @@ from netsim.traces.kinds.forms import recognise
 from netsim.traces.log import Log, counted, seconds
 from netsim.traces.records import AvailabilityTrace
 from netsim.traces.settings import TraceFile, option
+from netsim.traces.tables.columns import Column, Role
 from netsim.traces.tables.names import MOVERS, USERS, read_names
-from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.rows import Rows
+from netsim.traces.tables.table import Table
 from netsim.traces.tables.times import ENDS, STARTS, TIMES, date_columns, is_clock, read_times
 from netsim.traces.tables.units import TIME
 

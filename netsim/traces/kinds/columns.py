@@ -7,8 +7,10 @@ import numpy as np
 
 from netsim.traces.log import quoted
 from netsim.traces.settings import option
+from netsim.traces.tables.columns import Column, Role
 from netsim.traces.tables.numbers import roughly
-from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.rows import Rows
+from netsim.traces.tables.table import Table
 from netsim.traces.tables.times import TIMES, looks_like_stamps
 from netsim.traces.tables.units import TIME
 

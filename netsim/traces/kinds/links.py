@@ -12,9 +12,11 @@ from netsim.traces.kinds.series import find_users, read_series
 from netsim.traces.log import Log, counted, seconds
 from netsim.traces.records import Links, LinkTrace
 from netsim.traces.settings import TraceFile, option
+from netsim.traces.tables.columns import Column, Role
 from netsim.traces.tables.names import ALL, MOVERS, USERS
 from netsim.traces.tables.numbers import read_numbers, roughly
-from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.rows import Rows
+from netsim.traces.tables.table import Table
 from netsim.traces.tables.times import TIMES, date_columns, read_times, time_order
 from netsim.traces.tables.units import RATE, SIZE, TIME
 

@@ -6,7 +6,9 @@ import numpy as np
 
 from netsim.radio.geometry import EARTH_RADIUS_M
 from netsim.traces.log import Log
-from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.columns import Column, Role
+from netsim.traces.tables.rows import Rows
+from netsim.traces.tables.table import Table
 from netsim.traces.tables.units import DEGREES, LENGTH
 
 X = Role("x position", ("x posx xpos positionx xposition east",), LENGTH, bounds=(-2e7, 2e7))

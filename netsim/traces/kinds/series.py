@@ -5,8 +5,10 @@ import pandas as pd
 
 from netsim.traces.kinds.columns import question
 from netsim.traces.settings import option
+from netsim.traces.tables.columns import Column, Role
 from netsim.traces.tables.names import ALL, read_names
-from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.rows import Rows
+from netsim.traces.tables.table import Table
 from netsim.traces.tables.units import RATE
 
 

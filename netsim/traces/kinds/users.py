@@ -17,9 +17,11 @@ from netsim.traces.kinds.places import (
 from netsim.traces.log import Log, counted, quoted
 from netsim.traces.records import UserTable
 from netsim.traces.settings import TraceFile
+from netsim.traces.tables.columns import Column, Role
 from netsim.traces.tables.names import USERS, read_names
 from netsim.traces.tables.numbers import decimal_mark, to_floats
-from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.rows import Rows
+from netsim.traces.tables.table import Table
 from netsim.traces.tables.units import FREQUENCY, POWER, SHARE
 
 _CPU = "cpu cpufreq cpufrequency cpuspeed cpuclock"

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from netsim.traces.log import quoted
 from netsim.traces.settings import option
-from netsim.traces.tables.table import Role, Rows
+from netsim.traces.tables.columns import Role
+from netsim.traces.tables.rows import Rows
 
 #: The name of the one user of a table without users, and of rows whose source is missing.
 ALL, UNKNOWN = "all", "unknown"

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from netsim.traces.settings import option
-from netsim.traces.tables.table import Column, Role, Rows
+from netsim.traces.tables.columns import Column, Role
+from netsim.traces.tables.rows import Rows
 from netsim.traces.tables.units import UNCLEAR
 
 _OTHER_MARK = {".": ",", ",": "."}

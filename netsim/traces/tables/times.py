@@ -11,8 +11,10 @@ import pyarrow.compute as pc
 from netsim.traces.log import Log, counted, seconds
 from netsim.traces.settings import option
 from netsim.traces.tables import dates, numbers
+from netsim.traces.tables.columns import Column, Role
 from netsim.traces.tables.layout import is_number, is_value
-from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.rows import Rows
+from netsim.traces.tables.table import Table
 from netsim.traces.tables.units import TIME
 
 TIMES = Role(

@@ -8,9 +8,10 @@ from netsim.traces.kinds.columns import read_rows
 from netsim.traces.kinds.places import LATITUDE, LONGITUDE, X, Y, find_hemispheres, signed
 from netsim.traces.kinds.series import find_users, read_series
 from netsim.traces.settings import option
+from netsim.traces.tables.columns import Column, Role
 from netsim.traces.tables.names import MOVERS, USERS
 from netsim.traces.tables.numbers import decimal_mark, find_unit, read_numbers, to_floats
-from netsim.traces.tables.table import Column, Role, Table
+from netsim.traces.tables.table import Table
 from netsim.traces.tables.text import Text
 from netsim.traces.tables.times import TIMES, date_columns, read_times
 from netsim.traces.tables.units import HEIGHT, LENGTH

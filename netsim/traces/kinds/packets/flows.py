@@ -8,10 +8,12 @@ import numpy as np
 from netsim.traces.kinds.columns import DURATIONS, read_rows
 from netsim.traces.records import PacketTrace
 from netsim.traces.settings import option
+from netsim.traces.tables.columns import Column, Role
 from netsim.traces.tables.files import MAX_ROWS
 from netsim.traces.tables.names import ALL, UNKNOWN, in_natural_order
 from netsim.traces.tables.numbers import read_numbers, roughly
-from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.rows import Rows
+from netsim.traces.tables.table import Table
 from netsim.traces.tables.times import ENDS, STARTS, TIMES, date_columns, read_times
 from netsim.traces.tables.units import SIZE, TIME
 

@@ -8,9 +8,11 @@ from netsim.traces.kinds.packets import flows
 from netsim.traces.log import counted
 from netsim.traces.records import PacketTrace
 from netsim.traces.settings import option
+from netsim.traces.tables.columns import Column, Role
 from netsim.traces.tables.names import ALL, UNKNOWN, read_names
 from netsim.traces.tables.numbers import find_unit, read_numbers
-from netsim.traces.tables.table import Column, Role, Rows, Table
+from netsim.traces.tables.rows import Rows
+from netsim.traces.tables.table import Table
 from netsim.traces.tables.text import Text
 from netsim.traces.tables.times import TIMES, date_columns, read_times
 from netsim.traces.tables.units import SIZE
