@@ -1,4 +1,4 @@
-"""How many workers this machine or container has room for, and how they use its memory."""
+"""What this machine or container offers to training: cores, memory and instructions."""
 
 import ctypes
 import math
@@ -51,6 +51,24 @@ def free_bytes() -> int:
                 idle = int(words[words.index(cache) + 1]) if cache in words else 0
                 free.append(numbers[0] - numbers[1] + idle)
     return min(free)
+
+
+def has_instructions(name: str) -> bool:
+    """Whether the processor has an extension, by LLVM's name for it."""
+    from llvmlite import binding  # type: ignore[import-untyped]
+
+    try:
+        return bool(binding.get_host_cpu_features().get(name))
+    except RuntimeError:  # LLVM cannot tell on every system
+        return False
+
+
+def usable_precision(asked: str, device: str = "cpu") -> str:
+    """`training.precision`, or float32 on a CPU without the AVX-512 instructions for bfloat16."""
+    on_cpu = device.partition(":")[0] == "cpu"
+    if asked == "bfloat16" and on_cpu and not has_instructions("avx512bf16"):
+        return "float32"
+    return asked
 
 
 def reuse_freed_memory() -> None:

@@ -9,6 +9,7 @@ from netsim.settings import Settings
 
 IMAGE_MODELS = ("cnn", "lenet5", "resnet18")
 BUILT_IN_MODELS = (*IMAGE_MODELS, "linear", "mlp")
+FLOAT32_MODELS = ("lenet5", "linear")
 BUILT_IN_LOSSES = ("cross_entropy", "mse", "mae")
 BUILT_IN_LOCAL = {
     "fedprox": "fl.training.local.fedprox:FedProx",
@@ -31,6 +32,9 @@ class TrainingSettings(Settings):
     time_budget_s: float | None = Field(default=None, gt=0)
     """Stop after the first round that ends this many simulated seconds after round 0 began."""
 
+    evaluate_every: int = Field(default=1, ge=1, le=100_000)
+    """Rounds between passes over the test set."""
+
     model: Annotated[str, Named(*BUILT_IN_MODELS)] = "cnn"
     """`cnn`, `lenet5`, `resnet18`, `linear`, `mlp`, or your own as `file.py:factory`."""
 
@@ -51,6 +55,9 @@ class TrainingSettings(Settings):
 
     backbone_pixels: int = Field(default=96, ge=32, le=512)
     """The side to which images are resized for the backbone."""
+
+    precision: Literal["float32", "bfloat16"] = "float32"
+    """That of the products in a model's layers. Weights and their updates are always float32."""
 
     epochs: int = Field(default=4, ge=1, le=1000)
     """Passes of a client over its data in a round (E)."""
@@ -73,6 +80,10 @@ class TrainingSettings(Settings):
             raise ValueError(
                 f'backbone gives features, but model = "{self.model}" needs images; '
                 'set model to "linear", "mlp" or your own'
+            )
+        if self.precision == "bfloat16" and self.model in FLOAT32_MODELS:
+            raise ValueError(
+                f'model = "{self.model}" is computed in float32 only; remove precision = "bfloat16"'
             )
         if self.options and self.local in BUILT_IN_LOCAL:
             raise ValueError(f'options are for your own local, and "{self.local}" takes none')
