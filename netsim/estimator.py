@@ -3,17 +3,17 @@
 import numpy as np
 
 #: Slack, in bins, that keeps a time such as 0.3 s in bin 3 of 0.1 s despite binary rounding.
-_SLACK = 1e-9
+SLACK = 1e-9
 
 
 def bin_of(times_s: np.ndarray, bin_s: float) -> np.ndarray:
     """The number of the bin that holds each time."""
-    return np.floor(times_s / bin_s + _SLACK).astype(np.int64)
+    return np.floor(times_s / bin_s + SLACK).astype(np.int64)
 
 
 def whole_bins(span_s: float, bin_s: float) -> int:
     """How many whole bins fit in a span that starts at 0."""
-    return int(span_s / bin_s + _SLACK)
+    return int(span_s / bin_s + SLACK)
 
 
 def burstiness(total: np.ndarray, total_of_squares: np.ndarray, bins: int) -> np.ndarray:

@@ -9,6 +9,7 @@ from netsim import estimator
 from netsim.records import Bins, Packets
 from netsim.world.jumps import PERIOD_S
 from netsim.world.traffic import Traffic, TrafficSettings
+from netsim.world.traffic.source import Counts
 
 
 class Meter:
@@ -38,10 +39,11 @@ class Meter:
         self._next_period = int(max(lead_in, 0) * self._bin_s // PERIOD_S)
         self.now_s = self._next_period * PERIOD_S
         self._first_open = estimator.whole_bins(self.now_s, self._bin_s)
-        self._open = np.zeros((3, users, 0), np.int64)  # Offered, received and bits received.
+        self._open = np.zeros((3, 1, users), np.int64)  # The rest of a `Counts.table`.
         self._unreported = Packets.joined([])
 
         self._window: deque[tuple[np.ndarray, np.ndarray]] = deque()
+        self._held = 0  # The bins in all of the window's blocks of packets and bits received.
         self.volume = np.zeros(users, np.int64)
         self._squares = np.zeros(users, np.int64)
         self._bits = np.zeros(users, np.int64)
@@ -64,51 +66,55 @@ class Meter:
             self._report_packets()
 
     def _draw_period(self) -> None:
-        end_s = (self._next_period + 1) * PERIOD_S
-        bins = estimator.whole_bins(end_s, self._bin_s) + 1 - self._first_open
-        self._open = np.pad(self._open, ((0, 0), (0, 0), (0, bins - self._open.shape[2])))
-        offered, received, bits = self._open.reshape(3, -1)
-        batches = []
-        for batch in self._traffic.packets(self._next_period):
-            if not batch.user.size:
-                continue
-            cell = batch.user * bins + estimator.bin_of(batch.time_s, self._bin_s)
-            low, high = cell.min(), cell.max() + 1
-            cells = slice(low - self._first_open, high - self._first_open)
-            cell -= low
-            arrived = ~batch.lost
-            offered[cells] += np.bincount(cell)
-            received[cells] += np.bincount(cell, arrived).astype(np.int64)
-            bits[cells] += np.bincount(cell, batch.size_bits * arrived).astype(np.int64)
-            if self._on_packets:
-                batches.append(batch)
-        self._unreported = Packets.joined([self._unreported, *batches])
+        shape = self._next_period, self._bin_s, self.volume.size
+        if self._on_packets:
+            packets = Packets.joined(list(self._traffic.packets(self._next_period)))
+            self._unreported = Packets.joined([self._unreported, packets])
+            table = Counts(*shape).add([packets]).table
+        else:
+            table = self._traffic.counts(*shape).table
+        if self._open.any():  # A bin that lies across two periods.
+            table = table.copy()
+            table[:, :1] += self._open
+        self._open = table
         self._next_period += 1
 
     def _close_bins(self) -> None:
         count = estimator.whole_bins(self.now_s, self._bin_s) - self._first_open
         if not count:
             return
-        offered, received, bits = self._open[:, :, :count].transpose(0, 2, 1)
-        for bin_counts, bin_bits in zip(received, bits, strict=True):
-            self._window.append((bin_counts.astype(np.int32), bin_bits.copy()))
-            self._tally(*self._window[-1], +1)
-            if len(self._window) > self._window_bins:
-                self._tally(*self._window.popleft(), -1)
+        offered, received, bits = self._open[:, :count]
+        self._tally(received, bits, np.add)
+        self._window.append((_narrowed(received), _narrowed(bits)))
+        self._held += count
+        while (excess := self._held - self._window_bins) > 0:
+            oldest = self._window.popleft()
+            self._tally(oldest[0][:excess], oldest[1][:excess], np.subtract)
+            self._held -= min(excess, len(oldest[0]))
+            if excess < len(oldest[0]):
+                self._window.appendleft((oldest[0][excess:], oldest[1][excess:]))
         self.latest_bps = bits[-1] / self._bin_s
         if self._on_bins and self.now_s > self._start_s:
             start_s = np.round((self._first_open + np.arange(count)) * self._bin_s, 9)
-            self._on_bins(Bins(start_s, offered, received, bits))
-        self._open = self._open[:, :, count:]
+            self._on_bins(Bins(start_s, offered.copy(), received.copy(), bits.copy()))
+        self._open = self._open[:, count:]
         self._first_open += count
 
-    def _tally(self, counts: np.ndarray, bits: np.ndarray, sign: int) -> None:
-        self.volume = self.volume + sign * counts  # A new array, since observations keep the old.
-        self._squares += sign * counts.astype(np.int64) ** 2
-        self._bits += sign * bits
+    def _tally(self, counts: np.ndarray, bits: np.ndarray, apply: np.ufunc) -> None:
+        """Add or subtract some bins. The sums are new arrays, since observations keep the old."""
+        self.volume = apply(self.volume, counts.sum(axis=0, dtype=np.int64))
+        self._squares = apply(self._squares, np.einsum("bu,bu->u", counts, counts, dtype=np.int64))
+        self._bits = apply(self._bits, bits.sum(axis=0, dtype=np.int64))
 
     def _report_packets(self) -> None:
+        if not self._on_packets:
+            return
         past = self._unreported.time_s < self.now_s
-        if self._on_packets and self.now_s > self._start_s:
+        if self.now_s > self._start_s:
             self._on_packets(self._unreported[past])
         self._unreported = self._unreported[~past]
+
+
+def _narrowed(counts: np.ndarray) -> np.ndarray:
+    """A copy in the smallest signed type that holds them. The window is most of a run's memory."""
+    return counts.astype(np.min_scalar_type(-1 - int(counts.max())))

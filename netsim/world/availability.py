@@ -115,7 +115,7 @@ def _after(time_s: float, end_s: float) -> float:
 
 
 @dataclass(frozen=True)
-class WhileOnline:
+class WhileOnline(Traffic):
     """The part of some traffic that users send while they are online."""
 
     traffic: Traffic

@@ -26,6 +26,8 @@ class Pieces:
     value: np.ndarray
     key: np.ndarray
     """Row and start in one sorted number, for look-up."""
+    last: np.ndarray
+    """Each row's last piece."""
 
     def find(self, rows: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
         """The piece that holds each (row, time)."""
@@ -79,15 +81,15 @@ class Jumps:
 
         offset_s = rng.random(row.size) * PERIOD_S
         offset_s[first] = 0
-        key = np.sort(_key(row, offset_s))
-        start_s = period * PERIOD_S + key % (2 * PERIOD_S)
-        end_s = np.roll(start_s, -1)
+        key = np.sort(row * (2 * PERIOD_S) + offset_s)
+        start_s = period * PERIOD_S + (key - row * (2 * PERIOD_S))
+        end_s = np.append(start_s[1:], 0)
         end_s[last] = (period + 1) * PERIOD_S
 
         value = self._draw(rng, row)
         if previous is not None:
-            value[..., first] = previous.value[..., np.diff(previous.row, append=-1) != 0]
-        return Pieces(row, start_s, end_s, value, key)
+            value[..., first] = previous.value[..., previous.last]
+        return Pieces(row, start_s, end_s, value, key, last)
 
 
 def on_and_off(seed: int, purpose: str, count: int, mean_on_s: float, mean_off_s: float) -> Jumps:

@@ -38,8 +38,9 @@ _DOWNLINK_POWER_BAND_HZ = 250e3
 class World:
     """The users with their places, channels, links, traffic and devices. It has no clock."""
 
-    def __init__(self, settings: WorldSettings) -> None:
-        self.settings, seed = settings, settings.seed
+    def __init__(self, settings: WorldSettings, *, threads: int = 1) -> None:
+        """Background traffic may be counted on several `threads`, which changes no result."""
+        self.settings, self._threads, seed = settings, threads, settings.seed
         cells = settings.platforms.count * settings.access.beams
         check_size(settings.users.count * cells, still=not settings.moves)
         self._drawn, self.motion, self.platforms = _place(settings)
@@ -141,7 +142,7 @@ class World:
             make = LINKS[settings.link.model]
             self.link = make(settings.link, self.channel, those(what_if.no_loss))
 
-        self._source = self._source.over(self.link) if self._source else self._make_traffic()
+        self._source = self._make_traffic()
         self.replay = self._source if isinstance(self._source, ReplayedTraffic) else None
         self.traffic: Traffic = self._source
         can_be_offline = not isinstance(self.availability, AlwaysOnline)
@@ -152,8 +153,13 @@ class World:
 
     def _make_traffic(self) -> CoxTraffic | ReplayedTraffic:
         traffic, seed = self.settings.traffic, self.settings.seed
+        if isinstance(self._source, ReplayedTraffic):
+            return self._source.over(self.link)
         if traffic.trace is None:
-            return CoxTraffic(traffic, self.users, self.link, seed)
+            fading = self.channel.steady_fading()
+            if self._source:
+                return self._source.over(self.link, fading)
+            return CoxTraffic(traffic, self.users, self.link, seed, fading, self._threads)
         from netsim.traces.kinds.packets import read_packets
 
         return ReplayedTraffic(

@@ -1,16 +1,15 @@
-"""Sharing one world, and the background traffic that was drawn in it, among several runs."""
+"""Sharing one world, and the background traffic that was counted in it, among several runs."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from netsim.records import Packets
-from netsim.world.traffic import Traffic
+from netsim.world.traffic.source import Counts, Traffic
 from netsim.world.world import World, WorldSettings
 from scenarios.config.schema import Scenario
 
 #: A run's own world, the one that deals its labels, and one to spare.
 _KEPT = 3
-#: Of each world's packets. The earliest are kept, since every run begins with them.
+#: Of each world's counts. The earliest are kept, since every run begins with them.
 _MOST_BYTES = 50_000_000
 
 
@@ -34,23 +33,20 @@ class Worlds:
 
 
 class _Remembered:
-    """Traffic that draws each period's packets once."""
+    """Traffic that counts each period's packets once."""
 
     def __init__(self, traffic: Traffic) -> None:
         self._traffic, self._room = traffic, _MOST_BYTES
-        self._periods: dict[int, list[Packets]] = {}
+        self._periods: dict[tuple[int, float], Counts] = {}
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._traffic, name)
 
-    def packets(self, period: int) -> Iterator[Packets]:
-        if period in self._periods:
-            yield from self._periods[period]
-            return
-        batches = []
-        for batch in self._traffic.packets(period):
-            self._room -= sum(column.nbytes for column in vars(batch).values())
-            batches += [batch] if self._room > 0 else []
-            yield batch
+    def counts(self, period: int, bin_s: float, users: int) -> Counts:
+        if (period, bin_s) in self._periods:
+            return self._periods[period, bin_s]
+        counts = self._traffic.counts(period, bin_s, users)
+        self._room -= counts.table.nbytes
         if self._room > 0:
-            self._periods[period] = batches
+            self._periods[period, bin_s] = counts
+        return counts

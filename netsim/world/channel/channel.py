@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from netsim.radio import budget, geometry
+from netsim.radio.fading import SteadyFading
 from netsim.world.cells import Cells
 from netsim.world.channel.handover import list_handovers
 from netsim.world.channel.path import Path
@@ -147,6 +148,12 @@ class Channel:
         if self.still and len(peaks) == len(self._paths):
             return self._first_snr * np.max(peaks, axis=0)
         return np.maximum(10 * self._first_snr, _LIKELY_PEAK)
+
+    def steady_fading(self) -> SteadyFading | None:
+        """The parts of `snr`, if all users are always connected and only built-in fading varies."""
+        if not self._is_all_covered or self._weather or len(self._paths) > 1:
+            return None
+        return self._paths[0].steady_fading(self._first_snr)
 
     def serving(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         """The serving cell, or -1 out of coverage."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from netsim.radio import tr38811
 from netsim.radio.budget import decibels
-from netsim.radio.fading import RicianFading, steady_periods
+from netsim.radio.fading import RicianFading, SteadyFading, steady_periods
 from netsim.radio.geometry import LIGHT_SPEED_M_S
 from netsim.world.channel.scene import Scene, everyone_at
 
@@ -35,6 +35,10 @@ class Rician:
 
     def peak_fading(self) -> np.ndarray | None:
         return None if self._k_factor is None else self._fading.peak_power()
+
+    def steady_fading(self, mean_snr: np.ndarray) -> SteadyFading:
+        """`fading` about these means, if nothing moves. Only built-in models are asked."""
+        return self._fading.steady(mean_snr, float(self._scene.settings.speed_m_s))
 
     def coherence_s(self, users: np.ndarray, time_s: np.ndarray) -> np.ndarray:
         doppler_hz = np.maximum(self._scene.speed_m_s(users, time_s) * self._per_m, 1e-30)

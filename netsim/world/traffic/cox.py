@@ -6,30 +6,49 @@ from typing import Self
 
 import numpy as np
 
+from netsim.radio.fading import SteadyFading
 from netsim.randomness import stream
 from netsim.records import Packets
-from netsim.world.jumps import Jumps
+from netsim.world.jumps import PERIOD_S, Jumps, Pieces
 from netsim.world.link.link import Link
+from netsim.world.link.radio import ShannonLink
 from netsim.world.population import Population
 from netsim.world.steps import Index
 from netsim.world.traffic.settings import TrafficSettings
+from netsim.world.traffic.sieve import Sieve, Sifting
+from netsim.world.traffic.source import Counts, Traffic
 
 #: Packets drawn at a time: enough to hide NumPy's overhead, few enough to stay in the CPU's cache.
+#: It is part of what a seed means.
 BATCH = 2**14
+#: The arrivals that NumPy draws in the time that it takes to load the sieve's compiled loop.
+WORTH_LOADING = 4e6
 
 
-class CoxTraffic:
+class CoxTraffic(Traffic):
     """Poisson arrivals of the random intensity u(t) R(t) / L(t), each lost by its own chance."""
 
-    def __init__(self, settings: TrafficSettings, users: Population, link: Link, seed: int) -> None:
-        self._settings, self._users, self._seed = settings, users, seed
-        self._states = Jumps(seed, "load", len(users), settings.holding_s, self._draw_states)
-        self._use(link)
+    #: About how many arrivals this process has been asked to count, that a sieve could take.
+    _asked = 0.0
 
-    def over(self, link: Link) -> Self:
+    def __init__(
+        self,
+        settings: TrafficSettings,
+        users: Population,
+        link: Link,
+        seed: int,
+        fading: SteadyFading | None = None,
+        threads: int = 1,
+    ) -> None:
+        """With the `fading` of the link's channel, `counts` may be quicker and use `threads`."""
+        self._settings, self._users, self._seed, self._threads = settings, users, seed, threads
+        self._states = Jumps(seed, "load", len(users), settings.holding_s, self._draw_states)
+        self._use(link, fading)
+
+    def over(self, link: Link, fading: SteadyFading | None = None) -> Self:
         """The same loads and sizes on another link."""
         other = copy.copy(self)
-        other._use(link)
+        other._use(link, fading)
         return other
 
     def load(self, users: Index, times_s: np.ndarray) -> np.ndarray:
@@ -40,12 +59,11 @@ class CoxTraffic:
         # Where R is seen above the peak, a further layer draws the arrivals that this missed.
         rng, link = stream(self._seed, "packets", period), self._link
         pieces = self._states.pieces(period)
-        load, size_bits = pieces.value
-        length_s = pieces.end_s - pieces.start_s
+        size_bits, length_s = pieces.value[1], pieces.end_s - pieces.start_s
         floor_bps, peak_bps = np.zeros(self._peak_bps.size), self._peak_bps
         while (peak_bps > floor_bps).any():
             layer_bps, next_peak_bps = (peak_bps - floor_bps)[pieces.row], peak_bps.copy()
-            for piece in _in_batches(rng.poisson(load * layer_bps * length_s / size_bits)):
+            for piece in _in_batches(_arrivals(rng, pieces, layer_bps)):
                 when, thinning, luck = rng.random((3, piece.size))
                 user, time_s = pieces.row[piece], pieces.start_s[piece] + when * length_s[piece]
                 state = link.state(user, time_s)
@@ -59,9 +77,44 @@ class CoxTraffic:
                 yield Packets(time_s, user, bits.astype(np.int64), lost)
             floor_bps, peak_bps = peak_bps, next_peak_bps
 
-    def _use(self, link: Link) -> None:
-        self._link = link.for_packets(self._settings.large_size_bits)
+    def counts(self, period: int, bin_s: float, users: int) -> Counts:
+        if self._sieve:
+            CoxTraffic._asked += self._per_period
+        if not self._sieve or CoxTraffic._asked < WORTH_LOADING:
+            return super().counts(period, bin_s, users)
+        sifting = self._ahead.pop((period, bin_s), None) or self._sift(period, bin_s)
+        if self._threads > 1:  # The other threads draw the next period while the clock runs.
+            for unwanted in self._ahead.values():
+                unwanted.cancel()
+            self._ahead = {(period + 1, bin_s): self._sift(period + 1, bin_s)}
+        piece, time_s, bar_bps, luck = np.concatenate([np.empty((0, 4)), *sifting.finish()]).T
+        piece, link = piece.astype(int), self._link
+        user, bits = sifting.pieces.row[piece], sifting.pieces.value[1, piece]
+        state = link.state(user, time_s)
+        unsure = Packets(time_s, user, bits.astype(np.int64), luck < link.loss(state, bits))
+        return sifting.counts.add([unsure[bar_bps < link.rate_bps(state)]])
+
+    def _sift(self, period: int, bin_s: float) -> Sifting:
+        assert self._sieve
+        rng, pieces = stream(self._seed, "packets", period), self._states.pieces(period)
+        arrivals = _arrivals(rng, pieces, self._peak_bps[pieces.row])
+        counts = Counts(period, bin_s, len(self._users))
+        return Sifting(self._sieve, rng, pieces, arrivals, self._peak_bps, counts, self._threads)
+
+    def _use(self, link: Link, fading: SteadyFading | None) -> None:
+        self._link = link = link.for_packets(self._settings.large_size_bits)
         self._peak_bps = link.peak_rate_bps()
+        offered_bps = float(self._users.intensity @ self._peak_bps)
+        self._per_period = offered_bps * self._settings.mean_inverse_size * PERIOD_S
+        self._sieve: Sieve | None = None
+        if (
+            fading
+            and isinstance(link, ShannonLink)
+            and not link._follows
+            and link._lossless is None
+        ):
+            self._sieve = Sieve(link, fading, BATCH)
+        self._ahead: dict[tuple[int, float], Sifting] = {}
 
     def _draw_states(self, rng: np.random.Generator, users: np.ndarray) -> np.ndarray:
         """A load and a packet size for each entry of `users`."""
@@ -73,6 +126,12 @@ class CoxTraffic:
         concentration = (1 - mean) / (mean * variability[varies]) - 1
         load[varies] = rng.beta(mean * concentration, (1 - mean) * concentration)
         return np.stack([load, size_bits])
+
+
+def _arrivals(rng: np.random.Generator, pieces: Pieces, rate_bps: np.ndarray) -> np.ndarray:
+    """How many packets arrive in each piece, on a link that keeps the matching rate."""
+    load, size_bits = pieces.value
+    return rng.poisson(load * rate_bps * (pieces.end_s - pieces.start_s) / size_bits)
 
 
 def _in_batches(counts: np.ndarray) -> Iterator[np.ndarray]:

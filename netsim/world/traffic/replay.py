@@ -15,6 +15,7 @@ from netsim.traces.records import PacketTrace
 from netsim.world.jumps import PERIOD_S
 from netsim.world.link.link import Link
 from netsim.world.steps import Index
+from netsim.world.traffic.source import Traffic
 
 _log = logging.getLogger(__name__)
 
@@ -45,7 +46,7 @@ def assign_sources(trace: PacketTrace, users: int) -> np.ndarray:
     return np.resize(np.sort(np.argsort(-packets, kind="stable")[:users]), users)
 
 
-class ReplayedTraffic:
+class ReplayedTraffic(Traffic):
     """Each user plays one source of a trace in a loop.
 
     A source's first user plays it from the start, and each further one from a random point.

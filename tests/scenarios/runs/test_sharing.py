@@ -40,12 +40,10 @@ def test_keys_that_deal_the_same_labels_leave_no_table():
 
 
 def test_runs_that_share_a_world_draw_its_traffic_once_and_are_the_same(tmp_path, monkeypatch):
-    other = NO_TRAINING | {"selection.policy": "random", "export.packets": True}
+    other = NO_TRAINING | {"selection.policy": "random"}
     alone, worlds, drawn = run(tmp_path / "alone", other), Worlds(), []
-    draw = CoxTraffic.packets
-    monkeypatch.setattr(
-        CoxTraffic, "packets", lambda *given: drawn.append(given[1]) or draw(*given)
-    )
+    draw = CoxTraffic.counts
+    monkeypatch.setattr(CoxTraffic, "counts", lambda *given: drawn.append(given[1]) or draw(*given))
     run(tmp_path / "first", NO_TRAINING, worlds=worlds)
     assert contents(run(tmp_path / "shared", other, worlds=worlds).folder) == contents(alone.folder)
     assert sorted(drawn) == list(range(max(drawn) + 1))
