@@ -52,7 +52,12 @@ Reward = Callable[[Feedback, dict[str, Any]], float]
 
 
 def observation(view: View) -> np.ndarray:
-    """A row for each user and a column for each of `FEATURES`, all within [-1, 1]. NaN gives 0."""
+    """A row for each user and a column for each of `FEATURES`, all within [-1, 1]. NaN gives 0.
+
+    The features are members of the `View`. A value x becomes x / (|x| + scale). Expected times are
+    scaled by the deadline, so 0.5 is just in time; background traffic by the user's link; and the
+    rest by constants.
+    """
     values, scales = np.empty((2, len(FEATURES), view.eligible.size))
     for row, (name, scale) in enumerate(_SCALES.items()):
         values[row] = getattr(view, name)
@@ -81,6 +86,12 @@ class SelectionEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     `reward` is "loss" (the fall in validation loss a simulated second), "arrivals" (the share of
     the clients that arrived), or a function of the round's `Feedback` and `info`. It is "loss" by
     default, or "arrivals" without training. Other keywords are those of `hapsfl.Simulation`.
+
+    The scenario's own policy is not asked. The `view.count` best eligible users are, and with
+    several platforms the best of each. Over-selection's surplus counts as dropouts. `info` has
+    `round`, `time_s`, `duration_s`, `selected`, `arrived`, `dropouts` and, with training,
+    `val_loss` and `test_accuracy`. An episode is `terminated` at `training.target_accuracy`, and
+    `truncated` when the rounds or the time budget run out.
     """
 
     def __init__(
@@ -111,7 +122,7 @@ class SelectionEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Begin a run with `seed` as the scenario's. Without one, the next seed is drawn."""
+        """Begin a run with `seed`. Without one, a seed of a million or more is drawn."""
         if options:
             raise InputError(f"reset() takes no options, but was given {list(options)}")
         super().reset(seed=seed)
@@ -157,6 +168,8 @@ class Agent:
     """A trained agent as a policy, for `hapsfl.run(policy=)` or a study.
 
     `model` is a function from an observation to the scores, or has Stable-Baselines3's `predict`.
+
+    With several platforms it chooses for each in turn, and sees only that one's users as eligible.
     """
 
     def __init__(self, model: Any) -> None:

@@ -26,10 +26,16 @@ class Setup:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Update:
-    """What arrived from one client. In a merge, `user` is a platform."""
+    """What arrived from one client. In a merge, `user` is a platform.
+
+    In asynchronous rounds `change` is already discounted for staleness, so any aggregator works
+    unchanged. For a rule of your own set `round.staleness_exponent = 0`; the client's trainable
+    tensors are then `base` plus `change`.
+    """
 
     user: int
     samples: int
+    """The size of the client's data."""
     weights: Model
     """The current model plus `change`. In a plain round, the model that the client trained."""
     change: Model = field(default_factory=dict)

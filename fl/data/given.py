@@ -17,17 +17,20 @@ from fl.data.splits import Inputs, Task
 class Data:
     """Samples to train and to test on, and optionally which client holds which.
 
-    `train` and `test` are each a torch `Dataset` of (input, target), or a pair of arrays `(x, y)`.
-    A list of Datasets, as `train`, is one for each client.
-    Without `test`, `test_share` of the samples are held out, as drawn by `split_seed`.
+    `train` and `test` are each a torch `Dataset` of (input, target), or a pair `(x, y)` of arrays,
+    tensors or data frames. A list of Datasets, as `train`, is one for each client. Without `test`,
+    `test_share` of the samples are held out, as drawn by `split_seed`.
 
-    `clients` is a list or dict of each client's row numbers in `train`, or one id for each row.
-    A run then has one user for each client. Without it, `data.partition` shares out the samples.
+    `clients` is one id for each row of `train`, or a list or dict of each client's rows: their
+    numbers, a `Subset`, or a pandas `Index` of labels. A run then has one user for each client.
+    Without it, `data.partition` shares out the samples.
 
-    `inputs` and `task` say what the inputs and targets are, where their form does not. Only 8-bit
-    images are standardised, unless `standardise` is given.
+    `inputs` and `task` say what the inputs and targets are, where their form does not. Torch
+    tensors, other than uint8, keep their shape, and integer ones are tokens. Labels that count from
+    0 keep their numbers. Only 8-bit images are standardised, unless `standardise` is given.
 
-    Everything is copied into memory at once, so the object pickles as plain arrays.
+    All samples must have one shape. They are copied into memory at once, so the object pickles as
+    plain arrays, and a random transform is drawn only once.
     """
 
     def __init__(

@@ -12,16 +12,26 @@ from netsim.records import Observation, Outcome
 
 @dataclass(frozen=True, kw_only=True)
 class View(Observation):
-    """What the HAPS knows when it selects. The arrays are read-only, with one value a user."""
+    """What the HAPS knows when it selects. The arrays are read-only, with one value a user.
+
+    In a network without beams or platforms, `platform` and `beam` are 0, `sinr_db` is `snr_db`, and
+    `cohort_uplink_bps` is `uplink_bps`.
+    """
 
     round: int
+    """Counted from 0."""
     count: int
-    """How many users to select: never 0, and never more than are eligible."""
+    """How many users to select: never 0, and never more than are eligible. Over-selection and the
+    reserves of FedBuff raise it above the cohort size M.
+    """
     deadline_s: float
+    """The time that a client will have, unless a `Choice` sets another."""
     rng: np.random.Generator
     """This round's random numbers. Use no others, or runs will not repeat."""
     samples: np.ndarray
+    """The size of each user's data."""
     traffic_score: np.ndarray
+    """The first of the paper's four attributes, which lie in [0, 1]."""
     channel_score: np.ndarray
     compute_score: np.ndarray
     learning_score: np.ndarray
@@ -32,6 +42,7 @@ class View(Observation):
     upload_s: np.ndarray
     """The expected time of its upload, with `cohort_uplink_bps` and no background traffic."""
     times_selected: np.ndarray
+    """So far in this run, like `times_delivered`."""
     times_delivered: np.ndarray
     tie_break: np.ndarray
     """A uniform draw, new in each round."""
@@ -83,7 +94,9 @@ class Report:
     loss_reduction: float
     """(before - after) / before on the client's own data, within [0, 1]."""
     loss_before: float
+    """Of the model that the client received, on its own data."""
     rms_loss: float
+    """The root mean square of that model's loss on each sample."""
 
     @property
     def delivered(self) -> bool:
@@ -109,13 +122,15 @@ class Choice:
 
     users: np.ndarray
     scores: np.ndarray | None = None
-    """One for every user."""
+    """One for every user, for selection.csv."""
     weights: np.ndarray | None = None
     """Of the traffic, channel, compute and learning scores."""
     deadline_s: float | None = None
     """This round's deadline, in place of the view's."""
     epochs: int | Mapping[int, int] | np.ndarray | None = None
-    """In place of the scenario's: one number, `{user: epochs}`, or one for every user."""
+    """In place of the scenario's: one number, `{user: epochs}`, or one for every user. Partial work
+    may still shorten them.
+    """
 
 
 class Policy:
@@ -126,12 +141,18 @@ class Policy:
 
     @default
     def select(self, view: View) -> Sequence[int] | np.ndarray | Choice:
-        """Distinct eligible users, best first; as a rule `view.count` of them."""
+        """Distinct eligible users, best first; as a rule `view.count` of them.
+
+        A synchronous round takes any number. It is not called when nobody is eligible.
+        """
         raise NotImplementedError(f"{type(self).__name__} defines no select(view)")
 
     @default
     def candidates(self, view: View) -> Sequence[int] | np.ndarray:
-        """Users to ask for their loss before `select`. The round pays for the time it takes."""
+        """Users to ask for their loss before `select`. The round pays for the time it takes.
+
+        It needs training and synchronous rounds. The answers are in `view.probe_loss`.
+        """
         return ()
 
     @default

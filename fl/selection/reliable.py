@@ -33,9 +33,20 @@ class ReliableSettings(Settings):
 
 
 class Reliable(Policy):
-    """Tries time budgets, takes the worthiest users that fit each, and keeps the best rate.
+    """Takes few clients: those that give the most progress for each second of the round.
 
-    A client with few labels fits them quickly, so its loss reduction measures its label skew.
+    A user's latency is predicted from its CPU, its link, and a background load `caution` standard
+    deviations above its mean, or the latest load if that is higher. Its worth is (1 - skew) x
+    (delivered + 1) / (selected + 1), times `freshness` for each update so far and a little noise. A
+    client with few labels fits them quickly, so the skew is the loss reduction that it last
+    reported; until then it is guessed from the rank of its traffic score. For each of 41 time
+    budgets within the deadline the policy takes the worthiest users that fit, and it keeps the
+    cohort with the highest total worth over its longest latency.
+
+    By default it fills a fifth of the cohort, and at least ten. That costs fairness: slow and
+    skewed users rarely deliver. It is also too few for over-selection to close a round, or to fill
+    a large FedBuff buffer. An adaptive deadline follows its cohort, so it plans for
+    `round.deadline_s` at least. It was designed on seeds 0 to 2 of `haps_200`.
     """
 
     def __init__(self, settings: ReliableSettings, users: int) -> None:

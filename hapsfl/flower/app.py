@@ -34,6 +34,15 @@ class App:
 
     With `select`, the scenario's policy chooses who trains. An app that sleeps for `max_wait_s`
     simulated seconds without sending anything is stopped.
+
+    A row of rounds.csv lasts until a message has another `server-round` or `group_id` or, with
+    neither, until a type of message comes again. Each `train` message is a row of clients.csv, and
+    all others are in probes.csv. model.safetensors has `Result.arrays`.
+
+    Metrics are read from the strategy's `Result` or `History`, or else are the replies' means,
+    weighted by examples. Those of training get the prefix `train_`, those of the nodes' evaluation
+    `val_` (`eval_acc` is `val_accuracy`), and those of the server's `evaluate_fn` `test_`. A test
+    accuracy above 1 is `test_accuracy_percent`. A list has a column for each entry.
     """
 
     name = "flower"

@@ -38,9 +38,25 @@ class _Letter:
 
 
 class NetworkGrid(Grid):
-    """The grid that a `ServerApp` is given. Node `n` is user `n - 2`.
+    """The grid that a `ServerApp` is given. The clock moves only while the app waits or sleeps.
 
-    The clock moves only while the app waits for replies or sleeps.
+    - User `u` is node `u + 2`, with `partition-id` `u` and `num-partitions` `users.count`. Users
+      who are offline, uncovered or out of charge are not listed.
+    - A message has the bytes that Flower would send. Evaluations and queries are paid for too.
+    - Training takes the reply's `num-examples`, times the epochs, times the device's time for a
+      sample, with `devices.jitter`. Epochs are `local-epochs`, `local_epochs` or `epochs` in the
+      reply, the message or the run config, and else 1. Other messages cost one forward pass.
+    - The deadline is the least of `round.deadline_s`, the strategy's `timeout` and the message's
+      `ttl`. Training and evaluation each have their own.
+    - `send_and_receive` leaves dropouts out. `pull_messages` waits for the next task to end, and
+      gives an error reply for a dropout. Either way, what the node did to its `Context` is undone.
+    - An exception in the `ClientApp` becomes an error reply, with a warning. It counts as
+      `delivered`, and in `client_errors`. If every call fails, so does the run.
+    - `time.sleep` in the server's code and in Flower's sampler passes simulated time, which `now_s`
+      tells.
+    - The global generators of `random`, NumPy and torch follow the scenario's seed, apart for the
+      server and for each call of a node. Runs repeat byte for byte, unless the app reads the host's
+      clock or another unseeded source.
     """
 
     def __init__(self, harness: Harness, nodes: Nodes, *, select: bool, max_wait_s: float) -> None:

@@ -11,7 +11,19 @@ from hapsfl.flower.grid import NetworkGrid
 
 
 class WithPolicy(Strategy):
-    """`strategy`, but the scenario's policy chooses who trains. On other grids it is unchanged."""
+    """`strategy`, but the scenario's policy chooses who trains. On other grids it is unchanged.
+
+    The training message goes to M nodes, or to as many as the strategy asked if that is fewer. All
+    must be given the same message, once a round, which rules out secure aggregation. A `Choice` may
+    set the deadline, but no epochs.
+
+    - `proposed` and `reliable` learn from `loss_before` and `train_loss` in a training reply, and
+      `oort` from `train_loss`. `proposed` also needs `val_loss`, to adapt its weights.
+    - `power_of_choice` needs an evaluate function that reports `loss` or `eval_loss`.
+    - A policy that expects a latency needs `data.samples_per_user`. Without it, a node that has not
+      trained yet is taken to have the median of the others' examples, or 1.
+    - `oracle` cannot run, since it needs the true labels.
+    """
 
     def __init__(self, strategy: Strategy) -> None:
         self.strategy = strategy

@@ -24,7 +24,7 @@ LABELS_FROM = "labels_from"
 _LONGEST_SUFFIX = 120
 #: The share of letters that two words have in common, if one is taken to be a slip for the other.
 _NEAR, _NEAR_ELSEWHERE = 0.78, 0.85
-_WHERE_LISTED = "docs/scenarios.md lists them"
+_WHERE_LISTED = "`hapsfl keys` lists them"
 
 
 @cache

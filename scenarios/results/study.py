@@ -79,7 +79,11 @@ class StoredStudy:
         return study
 
     def ranking(self, metric: str | None = None) -> pd.DataFrame:
-        """The groups from the best down, and whether each is significantly `beaten` by the best."""
+        """The groups from the best down, and whether each is significantly `beaten` by the best.
+
+        The best is known only afterwards, so p is corrected over all pairs of rivals, and can be
+        larger than the summary's.
+        """
         study = self.so_far()
         if not (metric := metric or study.objective):
             raise InputError(f"no run of the study in {self.folder} is complete")

@@ -55,6 +55,9 @@ class Harness:
     The folder `out` gets the usual tables and report, but the run cannot be continued. `engine` is
     its name and `facts` go into the manifest. `inputs` are hashes of all else that decides it: with
     them, a folder that already holds this run makes the harness `finished` at once.
+
+    The scenario's data, training, aggregation and rules of a round, other than `round.deadline_s`,
+    play no part. Compute time is that of `cnn`, unless `devices.cycles_per_sample` is set.
     """
 
     def __init__(

@@ -16,7 +16,11 @@ _SCORES = {"test_rmse": "RMSE", "test_mae": "MAE", "test_r2": "R2"}
 
 
 class Run(StoredRun):
-    """The run in a folder: its tables as DataFrames, its metrics and its figures."""
+    """The run in a folder: its tables as DataFrames, its metrics and its figures.
+
+    Each table is an attribute, such as `rounds`, and is read when it is first used. Of an
+    unfinished run, the tables end with the last round that had been saved when it was opened.
+    """
 
     @cached_property
     def metrics(self) -> dict[str, float]:
@@ -41,7 +45,22 @@ class Run(StoredRun):
         """A DataFrame of each dropout's needed time and of what would have saved it.
 
         With a `round` and a `user`, the story of that task instead. `channel` and `allocator` are
-        for a run that was given those as objects.
+        for a run that was given those as objects: give them in their first state.
+
+        A run cannot be replayed if a trace or table that it read has changed. Runs of version 0.1.0
+        are replayed with that version's loss, atmosphere and partial work. Probes are replayed
+        where they matter, and are not explained. A run that itself sets `what_if` lacks the columns
+        that would need another `what_if.users`.
+
+        How much is played again, from quickest to slowest:
+
+        - Each dropout alone, if clients do not affect each other.
+        - With over-selection, its whole round, which closes at the first arrivals under the change.
+        - With a shared band, interference or a broadcast, its whole round on all platforms: once
+          for each change, and once a dropout for the median CPU and link.
+        - If tasks of different rounds share the air, the tasks around it, from far enough back to
+          give the stored rows. Each starts when it did, and a user who would still be busy gives up
+          one of its two tasks.
         """
         parts = {"channel": channel, "allocator": allocator}
         if round is not None and user is not None:

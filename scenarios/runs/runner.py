@@ -37,8 +37,12 @@ def run(
 
     `policy` to `loss` replace the scenario's parts, each by a name, a `file.py:Class` or an object,
     and `data` its data set. An unfinished run of the same scenario in the folder is continued, and
-    so is a finished one with fewer rounds; else a finished one is returned as it is. `force` starts
-    afresh whatever run the folder holds. Runs that are given the same `worlds` share a warm-up.
+    so is a finished one with fewer rounds; else a finished one is returned as it is. Other keys,
+    code or data are an error, unless `force` starts afresh; it removes only what hapsfl wrote.
+
+    `workers` is the number of processes that train on the torch `device`. `progress` is called with
+    `(task, done, total)`; by default Jupyter shows a bar. Runs that are given the same `worlds`
+    share a warm-up.
     """
     with (
         default_progress(progress) as shown,

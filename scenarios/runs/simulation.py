@@ -40,6 +40,10 @@ class Simulation:
 
     It takes the arguments of `run`. Without `out` nothing is written. With it, every round is
     saved, and an unfinished run there is continued. Use it in a `with` block, or `close` it.
+
+    One choice of your own marks the folder as stepped by hand, and `run` then refuses it. Once
+    finished it needs `force`, since hapsfl cannot tell whether your loop has changed, or more
+    rounds, which go on by playing the last one again.
     """
 
     _drivers: ClassVar[tuple[str, ...]] = ("policy", "hand")

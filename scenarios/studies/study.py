@@ -36,7 +36,12 @@ class Study(StoredStudy):
         caption: str | None = None,
         label: str | None = None,
     ) -> str:
-        """A booktabs table of means and intervals, with the best of each column in bold."""
+        """A booktabs table of means and intervals, with the best of each column in bold.
+
+        A star marks a difference from the baseline that survives Holm's correction. A formula in a
+        variant's `label` is taken as written, so it may need `amsmath` or `amssymb`. All other
+        names stay text.
+        """
         from scenarios.report.study.latex import to_latex
 
         return to_latex(self.so_far(), metrics, caption, label)

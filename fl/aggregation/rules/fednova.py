@@ -8,10 +8,12 @@ from fl.aggregation.records import Model, Setup, Update
 
 
 class FedNova:
-    """Averages each change over its client's work, and multiplies by the mean work.
+    """FedNova (Wang et al., 2020): the mean of each change over its work, times the mean work.
 
     The work, the paper's |a|, is the sum of the factors with which the gradients enter the change.
     It follows the scenario's SGD. With other local training, set `momentum` and `proximal`.
+
+    Users are weighted by their samples, and buffers get the plain mean.
     """
 
     streaming = True

@@ -9,7 +9,11 @@ from fl.aggregation.rules.mean import Mean
 
 
 class Mifa:
-    """Steps along the mean, over all users, of each one's latest change. That is 0 at first."""
+    """MIFA (Gu et al., 2021): a step along the mean of every user's latest change, by samples.
+
+    A user that has not delivered yet counts as 0, so early steps are short. Buffers get the plain
+    mean. It keeps a model's worth of numbers for each user, in memory and in each checkpoint.
+    """
 
     streaming = True
     needs_clients = True

@@ -9,9 +9,13 @@ from fl.aggregation.rules.mean import Mean
 
 
 class Scaffold:
-    """Averages the models, and keeps the control c at the mean of all the users' own.
+    """The server's half of SCAFFOLD (Karimireddy et al., 2020), for `training.local = "scaffold"`.
 
-    It broadcasts c, and each client sends the change of its own as `extra`.
+    It averages the models, and keeps the control c at the mean, by samples, of all the users' own.
+    It broadcasts c, and each client sends the change of its own (option II) as `extra`. That
+    doubles the bits both ways, so allow a longer deadline. Each user's control is a model's worth
+    of numbers, in memory and in each checkpoint. `training.momentum = 0` gives the paper's
+    algorithm.
     """
 
     streaming = True

@@ -17,14 +17,21 @@ class FedCsSettings(Settings):
 
 
 class FedCs(Policy):
-    """Adds the candidate that lengthens the round least, for as long as it fits the deadline.
+    """Nishio and Yonetani's greedy rule, adapted to parallel uploads.
+
+    Of `candidate_ratio` x M random candidates, it keeps adding the one that lengthens the expected
+    round least, until the next would miss the deadline. So the cohort size is a result, and exceeds
+    M only with a ratio above 1. Rates allow for mean background traffic, but there is no margin, so
+    some clients are late.
 
     In the original, one client uploads at a time. Here `view.upload_seats` do, so an upload holds
     up the queue for only that fraction of its length, and the round lasts until both the queue and
-    the slowest client are done. One seat gives the original back.
+    the slowest client are done. One concurrent upload gives the original back. With no shared band
+    the round is the longest download plus the longest compute and upload.
 
     Beams, interference and power control leave no one queue of clean links. There an upload's time
     grows in a line, from that of a lone sender to the one that is expected in a cohort of M.
+    Interference can grow faster than that line, so under reuse 1 many clients may be late.
     """
 
     def __init__(self, settings: FedCsSettings) -> None:

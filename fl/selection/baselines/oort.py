@@ -35,7 +35,21 @@ class OortSettings(Settings):
 
 
 class Oort(Policy):
-    """Prefers users with a high loss and a short duration, and explores the untried."""
+    """Oort (Lai et al., OSDI 2021), as `oort/oort.py` in SymbioticLab/Oort has it.
+
+    A user's utility is its samples times its RMS loss. That is clipped and normalised, gains a
+    bonus if the user was last selected long ago, and is penalised if the user is slower than a
+    percentile of all users. Clients are drawn in proportion to the result, and a decaying share of
+    the cohort goes to untried users.
+
+    - The loss is that of the received model on all the client's data, not a running mean.
+    - An untried user's duration is its expected latency. A dropout gets the round's mean utility,
+      and the larger of its expected latency and the time it spent.
+    - As in the source, exploration ends one round after every user has been tried. In that round
+      its share is drawn uniformly.
+    - There is no blacklist, and no over-commitment without `round.over_selection`.
+    - The pacer first acts in round 2 x `pacer_rounds`, which is past the end of `haps_200`.
+    """
 
     needs_losses = True
 

@@ -11,7 +11,13 @@ Foresight = Callable[[View], list[int]]
 
 
 class Oracle(Policy):
-    """Takes the users with the least true label skew among those who would arrive."""
+    """A reference that no real server could run.
+
+    It simulates every eligible user's task in advance, and of those that would arrive takes the M
+    with the least true Jensen-Shannon divergence. It is no upper bound, since it ignores the
+    round's length. Its foresight gives each user the band to itself and a start at that moment, so
+    it can be wrong on a shared band and in asynchronous rounds.
+    """
 
     def __init__(self, js_divergence: np.ndarray, foresight: Foresight) -> None:
         self.js_divergence, self.foresight = js_divergence, foresight

@@ -15,7 +15,15 @@ class PowerOfChoiceSettings(Settings):
 
 
 class PowerOfChoice(Policy):
-    """Asks a sample of users for the global model's loss on their data, and takes the highest."""
+    """The pow-d rule of Cho, Wang and Joshi, as in Flower's `power_of_choice` baseline.
+
+    It draws `candidate_ratio` x M candidates by data size, and takes the M on whose data the global
+    model has the highest loss.
+
+    The probe runs on the simulated clock, under a deadline of its own: a download, a forward pass
+    at a third of an epoch's cost, and a 256-bit answer. A candidate that does not answer is not
+    selected. The winners do not download again, and one that has gone offline is not asked.
+    """
 
     needs_losses = True
 

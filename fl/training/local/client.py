@@ -23,12 +23,15 @@ class Client:
     steps: int
     """The number of batches, over all epochs."""
     state: dict[str, Any]
-    """Lasts from one of this user's trainings to the next. It is empty at first."""
+    """Lasts from one of this user's trainings to the next. It is empty at first, and may hold
+    numbers, text, arrays, tensors, and dicts, lists and tuples of them.
+    """
     broadcast: dict[str, np.ndarray]
     """What the aggregator sent with the model."""
     loss: Callable[[Any, Tensor], Tensor]
     """The scenario's loss: `loss(model(inputs), targets)` is the mean over a batch."""
     learning_rate: float
+    """The scenario's, as are `momentum` and `proximal`."""
     momentum: float
     proximal: float
     rng: np.random.Generator
