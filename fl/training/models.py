@@ -15,7 +15,7 @@ from netsim.errors import InputError
 
 
 def model_layout(settings: TrainingSettings | str, shape: Shape) -> Layout:
-    """For data of `shape`. For `cnn` and `linear`, torch is not imported."""
+    """For data of `shape`. For `cnn`, `lenet5` and `linear`, torch is not imported."""
     if isinstance(settings, str):
         settings = TrainingSettings(model=settings)
     shape = feature_shape(shape) if settings.backbone else shape
@@ -43,14 +43,18 @@ def extra_bits(
 
 
 def known_layout(model: str, shape: Shape) -> Layout | None:
-    """That of `cnn` or `linear`, in closed form."""
+    """That of `cnn`, `lenet5` or `linear`, in closed form. None if the images are too small."""
     check_fit(model, shape)
-    if model == "cnn":
-        return _cnn(shape.channels, shape.height, shape.width, shape.outputs)
-    if model == "linear":
+    side = min(shape.height, shape.width)
+    if model == "cnn" and side >= 4:
+        layout = _cnn(shape.channels, shape.height, shape.width, shape.outputs)
+    elif model == "lenet5" and side >= 12:
+        layout = _lenet5(shape.channels, shape.height, shape.width, shape.outputs)
+    elif model == "linear":
         layout = _layout({"linear": ((shape.outputs, math.prod(shape.features)), 1)})
-        return replace(layout, relative_cost=layout.operations / reference_operations(shape))
-    return None
+    else:
+        return None
+    return replace(layout, relative_cost=layout.operations / reference_operations(shape))
 
 
 def reference_operations(shape: Shape) -> int:
@@ -92,6 +96,21 @@ def _cnn(channels: int, height: int, width: int, outputs: int) -> Layout:
             "conv2": ((64, 32, 3, 3), positions),
             "norm2": ((64,), 0),
             "linear": ((outputs, 64 * positions), 1),
+        }
+    )
+
+
+def _lenet5(channels: int, height: int, width: int, outputs: int) -> Layout:
+    padding = 2 if min(height, width) < 32 else 0
+    first = [side + 2 * padding - 4 for side in (height, width)]
+    second = [side // 2 - 4 for side in first]
+    return _layout(
+        {
+            "conv1": ((6, channels, 5, 5), math.prod(first)),
+            "conv2": ((16, 6, 5, 5), math.prod(second)),
+            "linear1": ((120, 16 * math.prod(side // 2 for side in second)), 1),
+            "linear2": ((84, 120), 1),
+            "linear3": ((outputs, 84), 1),
         }
     )
 

@@ -11,10 +11,10 @@ from torch import nn
 
 from fl.data.catalog import Shape
 from fl.training import architectures
+from fl.training.first import torch_seed
 from fl.training.models import check_fit, describe
 from fl.training.settings import BUILT_IN_MODELS, IMAGE_MODELS
 from netsim.parts import blame, load_object
-from netsim.randomness import stream
 
 _EMBEDDINGS = (nn.Embedding, nn.EmbeddingBag)
 
@@ -27,7 +27,7 @@ def build_model(name: str, shape: Shape, seed: int) -> tuple[nn.Module, Shape]:
         factory = getattr(architectures, name) if built_in else load_object(name, "training.model")
 
         def make(shape: Shape) -> nn.Module:
-            torch.default_generator.manual_seed(int(stream(seed, "first model").integers(2**63)))
+            torch.default_generator.manual_seed(torch_seed(seed))
             facts = _facts(shape) | ({"classes": shape.outputs} if name in IMAGE_MODELS else {})
             model = factory if isinstance(factory, nn.Module) else _call(factory, facts)
             if not isinstance(model, nn.Module):
