@@ -23,7 +23,7 @@ from netsim.files import replace
 log = logging.getLogger(__name__)
 
 #: Smaller training inputs are decoded in a moment, and are not worth a file.
-SMALLEST_BYTES = 16_000_000
+SMALLEST_BYTES = 10_000_000
 
 
 def cached(path: Path, version: str, decode: Callable[[], Splits]) -> tuple[Splits, str]:

@@ -2,17 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from fl.data.catalog import Shape
 from fl.data.inputs import model_inputs
+from fl.training.first import first_weights
 from fl.training.machine import reuse_freed_memory
+from fl.training.models import known_layout
 from fl.training.records import Job, Layout, Rehearsal, Trained, Update
 from fl.training.scores import LOSSES, loss_of
 from fl.training.settings import TrainingSettings
 from netsim.randomness import stream
+
+if TYPE_CHECKING:
+    from fl.training.autograd.backend import Autograd
 
 #: Samples in a batch when the user's loss is only measured.
 OWN_LOSS_BATCH = 64
@@ -49,18 +55,19 @@ class Learner:
     """Holds a model but no data, and remembers nothing from one call to the next."""
 
     def __init__(self, recipe: Recipe) -> None:
-        # Imported here, so that a process which leaves training to workers never loads torch.
-        from fl.training.autograd.backend import Autograd
-        from fl.training.fast.backend import NETWORKS, HandWritten
-
-        self._recipe, settings = recipe, recipe.settings
-        self._plain = Autograd(settings, recipe.shape, recipe.seed, recipe.device)
-        self._shape = shape = self._plain.shape
+        self._recipe, settings, shape = recipe, recipe.settings, recipe.shape
         self._loss = loss_of(settings, shape)
-        self._scorer: Backend = self._plain
-        if settings.model in NETWORKS and recipe.device == "cpu" and self._loss == "cross_entropy":
-            tensors = self._plain.tensors(self._plain.initial_weights)
-            self._scorer = HandWritten(settings, shape, tensors)
+        is_ours = (recipe.device, self._loss) == ("cpu", "cross_entropy")
+        self._known = known_layout(settings.model, shape) if is_ours else None
+        self._scorer: Backend
+        if self._known:
+            # Imported here, so that a process which leaves training to workers loads no backend.
+            from fl.training.fast.backend import HandWritten
+
+            self._scorer = HandWritten(settings, shape, self.tensors(self.first_model()[1]))
+        else:
+            self._scorer, shape = self._plain, self._plain.shape
+        self._shape = shape
         self._trainer: Backend = self._scorer if settings.local == "fedprox" else self._plain
         reuse_freed_memory()
         # Whole images, not one value a channel: NumPy is slow over an innermost axis of 3.
@@ -68,11 +75,21 @@ class Learner:
         self._mean = np.tile(np.array(recipe.mean, np.float32), pixels)
         self._std = np.tile(np.array(recipe.std, np.float32), pixels)
 
+    @cached_property
+    def _plain(self) -> "Autograd":
+        """Made when it is first needed, so that a hand-written model never loads torch."""
+        from fl.training.autograd.backend import Autograd
+
+        recipe = self._recipe
+        return Autograd(recipe.settings, recipe.shape, recipe.seed, recipe.device)
+
     def first_model(self) -> tuple[Layout, np.ndarray]:
+        if self._known:
+            return self._known, first_weights(self._known, self._recipe.seed)
         return self._plain.layout(), self._plain.initial_weights
 
     def tensors(self, weights: np.ndarray) -> dict[str, np.ndarray]:
-        return self._plain.tensors(weights)
+        return self._known.named(weights.copy()) if self._known else self._plain.tensors(weights)
 
     def rehearse(self, broadcast: Mapping[str, np.ndarray]) -> Rehearsal:
         return self._plain.rehearse(broadcast)
@@ -100,7 +117,7 @@ class Learner:
     ) -> tuple[float, np.ndarray | None]:
         """The summed loss, and the predictions if the model's output is one."""
         inputs = self._scorer.arrange(self._standardised(samples))
-        understood = self._plain.objective.outputs.understood
+        understood = self._known or self._plain.objective.outputs.understood
         predictions = self._scorer.predict(weights, inputs) if understood else None
         if self._loss in LOSSES and predictions is not None:
             return float(LOSSES[self._loss](predictions, targets).sum()), predictions

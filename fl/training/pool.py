@@ -57,7 +57,7 @@ class Pool:
         self._threads = ThreadPoolExecutor(size)
         try:
             for _ in range(size):
-                self._workers.append(_Worker())
+                self._workers.append(_EARLY.pop() if _EARLY else _Worker())
             list(self._threads.map(lambda worker: worker.call(make, ()), self._workers))
         except BaseException:
             self.close()
@@ -93,12 +93,12 @@ class Pool:
 class _Worker:
     """The parent's end of `fl.training.worker`."""
 
-    def __init__(self) -> None:
+    def __init__(self, *arguments: str) -> None:
         environment = os.environ | dict.fromkeys(THREAD_LIMITS, "1")
         environment["PYTHONPATH"] = os.pathsep.join(map(os.path.abspath, sys.path))
         try:
             self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "fl.training.worker"],
+                [sys.executable, "-P", "-m", "fl.training.worker", *arguments],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=environment,
@@ -135,5 +135,27 @@ class _Worker:
             self._requests.close()
 
 
+_EARLY: list[_Worker] = []
+
+
+@contextlib.contextmanager
+def started_early(workers: int, model: str) -> Iterator[None]:
+    """Processes for the next pool, which load the code of `model` while we do something else."""
+    try:
+        _EARLY.extend(_Worker(model) for _ in range(workers))
+        yield
+    finally:
+        _dismiss_early()
+
+
+def _dismiss_early() -> None:
+    while _EARLY:
+        worker = _EARLY.pop()
+        worker.kill()
+        worker.release()
+
+
 def start_pool(make: Callable[[], Any], workers: int) -> InProcess | Pool:
-    return InProcess(make) if workers == 1 else Pool(make, workers)
+    pool = InProcess(make) if workers == 1 else Pool(make, workers)
+    _dismiss_early()
+    return pool

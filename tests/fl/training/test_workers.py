@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
-from fl.training.pool import LOOKAHEAD, Pool
+from fl.training.pool import LOOKAHEAD, Pool, started_early
 from fl.training.records import Job
 from fl.training.settings import TrainingSettings
 from fl.training.trainer import Trainer
@@ -78,6 +78,19 @@ def test_results_do_not_depend_on_the_workers(dataset, model):
             losses, tensors = trainer.losses(start, shares), trainer.tensors(start)
             results.append((start, updates, astuple(evaluation), losses, tensors))
     np.testing.assert_equal(*results)
+    assert not workers_of()
+
+
+def test_a_pool_takes_the_workers_that_were_started_early_and_the_rest_go(dataset):
+    with started_early(3, "lenet5"):
+        early = workers_of()
+        with Trainer(dataset, TrainingSettings(model="lenet5"), seed=0, workers=2) as trainer:
+            assert len(workers_of()) == 2
+            assert set(workers_of()) < set(early)
+            loss = trainer.evaluate(trainer.initial_weights(), np.arange(9)).loss
+            assert loss == pytest.approx(np.log(10), abs=0.2)
+    with started_early(1, "mlp"):
+        assert len(workers_of()) == 1
     assert not workers_of()
 
 
@@ -156,12 +169,15 @@ def test_busy_workers_end_quietly_with_their_parent(tmp_path, ending):
         assert script.communicate(timeout=30) == (None, b"")
 
 
-def test_settings_and_the_default_layout_need_no_torch():
+def test_settings_the_default_layout_and_its_training_need_no_torch():
     code = (
         "import sys, fl.training.trainer, fl.training.models as models;"
         "from fl.data.catalog import DataSettings, nominal;"
         "models.model_layout('cnn', nominal(DataSettings()));"
         "models.extra_bits(models.TrainingSettings(), nominal(DataSettings()), {});"
+        "from tests.fl.training.small import data_of, np, train, trainer_of;"
+        "trainer = trainer_of(data_of(np.ones((4, 32, 32, 3), 'u1'), [0, 1, 0, 1]));"
+        "trainer.tensors(train(trainer, 4).weights);"
         "sys.exit('torch' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], env=ENVIRONMENT, check=True)
