@@ -10,17 +10,27 @@ import itertools
 import math
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 import simpy
 
 from netsim.access.lane import Airtime, Departures, Settle
 from netsim.access.usage import Usage
+from netsim.world.steps import Index
 from netsim.world.world import World
 
-_SLOTS_PER_STRETCH = 256
+SLOTS_PER_STRETCH = 256
 #: A stalled link still moves this fast, which keeps the time of every bit finite.
-_STALLED_BPS = 1e-9
+STALLED_BPS = 1e-9
+
+
+class Slots(NamedTuple):
+    """How one sender's link stood in a run of slots."""
+
+    edges_s: np.ndarray
+    on_air: np.ndarray
+    snr_db: np.ndarray
 
 
 class Band:
@@ -59,6 +69,8 @@ class Band:
 
     def virtual_s(self, times_s: np.ndarray) -> np.ndarray:
         """The virtual time of moments that have passed."""
+        if self._changed == 1:
+            return times_s - self._last[0]
         time_s, virtual_s, share = self._change_before(0, times_s)
         return virtual_s + (times_s - time_s) * share
 
@@ -74,6 +86,15 @@ class Band:
         if self._sleepers[0][2] is event:
             self._set_alarm()
         return event
+
+    def measure(self, airtime: Airtime, slots: Slots, from_s: float, to_s: float) -> None:
+        """Add to a sender's airtime what it spent in these slots between two past moments."""
+        times_s = np.minimum(np.maximum(slots.edges_s, from_s), to_s)
+        virtual_s = self.virtual_s(times_s)
+        spans_s = (times_s[1:] - times_s[:-1]) * slots.on_air
+        airtime.seconds += math.fsum(spans_s.tolist())
+        airtime.share_s += math.fsum(((virtual_s[1:] - virtual_s[:-1]) * slots.on_air).tolist())
+        airtime.sinr_db_s += math.fsum((spans_s * slots.snr_db).tolist())
 
     def _change_before(self, row: int, values: np.ndarray) -> np.ndarray:
         return self._changes[:, self._changes[row, 1 : self._changed].searchsorted(values)]
@@ -105,24 +126,34 @@ class Band:
             self._set_alarm()
 
 
+def read_slots(world: World, users: Index, starts_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The link's state in the slots that start then, and the rate that the background leaves."""
+    middles_s = starts_s + world.settings.link.slot_s / 2
+    state = world.link.state(users, middles_s)
+    free_bps = world.link.rate_bps(state) * (1 - world.traffic.load(users, middles_s))
+    return state, np.maximum(free_bps, STALLED_BPS)
+
+
 class _Stretch:
     """What one user's link can carry over a run of slots, beside its background traffic."""
 
     def __init__(self, world: World, user: int, first_slot: int) -> None:
-        self.end_slot = first_slot + _SLOTS_PER_STRETCH
+        self.end_slot = first_slot + SLOTS_PER_STRETCH
         slot_s = world.settings.link.slot_s
         self.edges_s = np.arange(first_slot, self.end_slot + 1) * slot_s
-        self.middles_s = self.edges_s[:-1] + slot_s / 2
-        self.state = world.link.state(user, self.middles_s)
-        free_bps = world.link.rate_bps(self.state) * (1 - world.traffic.load(user, self.middles_s))
-        self.free_bps = np.maximum(free_bps, _STALLED_BPS)
+        self.state, self.free_bps = read_slots(world, user, self.edges_s[:-1])
         self._bits = np.zeros(self.edges_s.size)
         (self.free_bps * slot_s).cumsum(out=self._bits[1:])
         self.end_s, self.capacity_bits = float(self.edges_s[-1]), float(self._bits[-1])
 
     def bits_by(self, time_s: float) -> float:
         """What the stretch has carried by a time, at the full share."""
-        return float(np.interp(time_s, self.edges_s, self._bits))
+        if time_s >= self.end_s:
+            return self.capacity_bits
+        slot = self.slot_of(time_s)
+        from_s, to_s = self.edges_s[slot : slot + 2].tolist()
+        before, after = self._bits[slot : slot + 2].tolist()
+        return (after - before) / (to_s - from_s) * max(time_s - from_s, 0) + before
 
     def moments_of(self, bits: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """The slot and the time at which it has carried each amount."""
@@ -228,10 +259,6 @@ class BandLane:
     def _measure(self, stretch: _Stretch, since_s: float) -> None:
         slots = slice(stretch.slot_of(since_s), stretch.slot_of(self._env.now) + 1)
         edges_s = stretch.edges_s[slots.start : slots.stop + 1]
-        times_s = np.minimum(np.maximum(edges_s, since_s), self._env.now)
-        virtual_s, on_air = self._band.virtual_s(times_s), stretch.free_bps[slots] > _STALLED_BPS
-        spans_s = (times_s[1:] - times_s[:-1]) * on_air
         snr_db = self._world.link.snr_db(stretch.state[..., slots])
-        self._airtime.seconds += math.fsum(spans_s.tolist())
-        self._airtime.share_s += math.fsum(((virtual_s[1:] - virtual_s[:-1]) * on_air).tolist())
-        self._airtime.sinr_db_s += math.fsum((spans_s * snr_db).tolist())
+        course = Slots(edges_s, stretch.free_bps[slots] > STALLED_BPS, snr_db)
+        self._band.measure(self._airtime, course, since_s, self._env.now)

@@ -8,11 +8,11 @@ import numpy as np
 import simpy
 
 from netsim.clock.download import download
+from netsim.clock.orders import epochs_that_fit, is_partial, work_per_sample
 from netsim.clock.stage import Stage
 from netsim.clock.upload import Upload
 from netsim.randomness import stream
 from netsim.records import Attempt, Outcome, Task
-from netsim.world.devices import FORWARD_SHARE
 
 #: A battery that could not feed the full power for this long is flat.
 _LAST_GASP_S = 1e-4
@@ -40,24 +40,26 @@ class Client:
         }
 
         rng = stream(self._world.settings.seed, task.kind, user, task.round)
-        work = samples * (1 if task.kind == "update" else FORWARD_SHARE)
+        work = samples * work_per_sample(task)
         slowdown = self._world.devices.draw_slowdown(rng)
         self._epoch_s = work * slowdown * float(self._world.devices.sample_s[user])
         self._epochs = 0
         self._lane = stage.lane(user, self._start_s + task.deadline_s)
         self._upload = Upload(stage, self._lane, user, rng)
         self._process = stage.env.process(self._live())
-        stage.enter(user, self)
+        stage.enter([user], self)
 
-    def stop(self, outcome: Outcome) -> None:
+    def call_off(self, users: list[int], outcome: Outcome) -> None:
+        self._stop(outcome)
+
+    def _stop(self, outcome: Outcome) -> None:
         """Interrupt the client, if it is still at work."""
         if self._process.is_alive:
             self._process.interrupt(outcome)
 
     def _live(self) -> Generator[simpy.Event, None, None]:
-        self._after(self._task.deadline_s, lambda: self.stop(Outcome(f"deadline_{self._phase}")))
-        self._watch(self._world.availability.online_until, Outcome.UNAVAILABLE, self._env.now)
-        self._watch(self._world.channel.covered_until, Outcome.OUT_OF_COVERAGE, self._env.now)
+        self._after(self._task.deadline_s, lambda: self._stop(Outcome(f"deadline_{self._phase}")))
+        self._stage.watch(self._user, self)
         try:
             outcome = yield from self._work()
         except simpy.Interrupt as interrupt:
@@ -77,13 +79,10 @@ class Client:
         return (yield from self._upload.send(self._task.upload_bits))
 
     def _planned_epochs(self) -> int:
-        """All of them, or with partial work as many as leave time to upload, and at least one."""
-        task = self._task
-        if task.upload_margin is None or not self._epoch_s or task.deadline_s == math.inf:
-            return task.epochs
-        upload_s = task.upload_margin * task.upload_bits / max(self._expected_bps(), 1e-9)
-        spare_s = self._start_s + task.deadline_s - self._env.now - upload_s
-        return max(1, min(task.epochs, math.floor(spare_s / self._epoch_s)))
+        if not (is_partial(self._task) and self._epoch_s):
+            return self._task.epochs
+        left_s = self._start_s + self._task.deadline_s - self._env.now
+        return epochs_that_fit(self._task, self._epoch_s, left_s, self._expected_bps())
 
     def _expected_bps(self) -> float:
         """The rate of the last second, less what its own traffic and the other clients take."""
@@ -119,18 +118,7 @@ class Client:
             if left_s > _LAST_GASP_S:
                 self._after(float(left_s), lambda: self._run_flat(phase))
             else:
-                self.stop(Outcome.BATTERY)
-
-    def _watch(self, until: Callable[[int, float], float], outcome: Outcome, time_s: float) -> None:
-        """End with `outcome` when the spell that `until` tells of is over."""
-        if not self._process.is_alive:
-            return
-        until_s = until(self._user, time_s)
-        if until_s <= time_s:
-            self._after(0, lambda: self.stop(outcome))
-        elif until_s < math.inf:
-            delay_s = max(until_s - self._env.now, 0)
-            self._after(delay_s, lambda: self._watch(until, outcome, until_s))
+                self._stop(Outcome.BATTERY)
 
     def _after(self, delay_s: float, action: Callable[[], None]) -> None:
         self._env.timeout(delay_s).callbacks.append(lambda _: action())
@@ -176,16 +164,7 @@ class Client:
         if not self._stage.tells_beam:
             return {}
         platform, beam = self._world.cells.locate(np.array([self._first_cell, self._cell_now()]))
-        airtime = self._lane.airtime()
-        seconds = airtime.seconds or math.nan
-        fields = {
-            "beam": int(beam[0]),
-            "sinr_db": airtime.sinr_db_s / seconds,
-            "bandwidth_hz": self._stage.uplink.own_hz * airtime.share_s / seconds,
-        }
-        if self._stage.tells_platform:
-            fields |= {"platform": int(platform[0]), "end_platform": int(platform[1])}
-        return fields
+        return self._stage.radio_fields(self._lane.airtime(), int(beam[0]), *platform.tolist())
 
 
 class FirstReleaseClient(Client):

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from netsim.access.uplink import Uplink
 from netsim.access.usage import Usage
 from netsim.clock import observation
 from netsim.clock.client import Client, FirstReleaseClient
+from netsim.clock.cohort import start
 from netsim.clock.meter import Meter
-from netsim.clock.orders import orders, own_values
+from netsim.clock.orders import Order, orders, own_values
 from netsim.clock.stage import Stage
 from netsim.records import Attempt, Bins, Observation, Outcome, Packets, Task
 from netsim.world.jumps import PERIOD_S
@@ -153,8 +155,8 @@ class Network:
         named = at_work if users is None else dict.fromkeys(map(int, users))
         users = [user for user in named if user in at_work]
         self._journal.append(("recall", outcome.value, users))
-        for user in users:
-            at_work[user].stop(outcome)
+        for worker, own in groupby(users, at_work.__getitem__):
+            worker.call_off(list(own), outcome)
         for user in users:
             while user in at_work:
                 self._stage.env.step()
@@ -172,10 +174,10 @@ class Network:
         """How the task would go for each user with the band to itself. No real HAPS can know."""
         charge_j = self._stage.charge_j.copy()
         stage = Stage(self.now_s, self._world, self._uplink, self._allocation, charge_j, alone=True)
-        for order in orders(task, users, samples, own_values(**own)):
-            Client(stage, *order)
-        while stage.at_work:
-            stage.env.step()
+        with _collector_paused():
+            start(stage, orders(task, users, samples, own_values(**own)))
+            while stage.at_work:
+                stage.env.step()
         return stage.ended
 
     def flush(self) -> None:
@@ -217,15 +219,14 @@ class Network:
         if self._usage:
             self._usage.rows(self.now_s)
 
-    def _start(self, kind: type[Client], orders: list[tuple[Task, int, int]]) -> None:
+    def _start(self, kind: type[Client], orders: list[Order]) -> None:
         users, count = [user for _, user, _ in orders], len(self._world.users)
         if len(set(users) - self._stage.at_work.keys()) < len(users):
             raise ValueError(f"a user can work on one task at a time, but got {users}")
         if not 0 <= min(users, default=0) <= max(users, default=0) < count:
             raise ValueError(f"users are numbered from 0 to {count - 1}, but got {users}")
         with _collector_paused():
-            for order in orders:
-                kind(self._stage, *order)
+            start(self._stage, orders, kind)
 
     def _take_ended(self) -> list[Attempt]:
         stage = self._stage

@@ -1,7 +1,8 @@
 """What the clients of one event queue have in common."""
 
+import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 import simpy
@@ -10,15 +11,19 @@ from netsim.access.allocation import Allocation
 from netsim.access.band import Band, BandLane
 from netsim.access.broadcast import Broadcast
 from netsim.access.forecast import Forecast
-from netsim.access.lane import Lane
+from netsim.access.lane import Airtime, Lane
 from netsim.access.scheduler import ScheduledLane, Scheduler
 from netsim.access.uplink import Uplink
 from netsim.access.usage import Usage
-from netsim.records import Attempt, Packets
+from netsim.records import Attempt, Outcome, Packets
 from netsim.world.world import World
 
-if TYPE_CHECKING:
-    from netsim.clock.client import Client
+
+class Worker(Protocol):
+    """What plays the tasks of one user or of several."""
+
+    def call_off(self, users: list[int], outcome: Outcome) -> None:
+        """End these users' tasks before any time passes."""
 
 
 class Stage:
@@ -40,7 +45,7 @@ class Stage:
         self.world, self.uplink, self.on_packets, self.alone = world, uplink, on_packets, alone
         self.charge_j = charge_j
         """The energy that each user has left. Clients draw on it."""
-        self.at_work: dict[int, Client] = {}
+        self.at_work: dict[int, Worker] = {}
         self.ended: list[Attempt] = []
         self.arrivals = 0
         self._crowding: dict[int, float] = {}
@@ -56,9 +61,19 @@ class Stage:
         self.tells_beam = self.tells_platform or world.cells.count > 1 or uplink.is_scheduled
         """Whether records hold the beam, the SINR and the bandwidth."""
 
-    def enter(self, user: int, client: "Client") -> None:
-        self.at_work[user] = client
+        has_room = world.settings.link.seats >= (1 if alone else math.inf)
+        self.shares_nothing = has_room and not (self._scheduler or self.broadcast)
+        """Whether no task can change the course of another."""
+
+    def enter(self, users: list[int], worker: Worker) -> None:
+        self.at_work |= dict.fromkeys(users, worker)
         self._crowding = {}
+
+    def watch(self, user: int, worker: Worker) -> None:
+        """Call the user off when it goes offline or leaves the coverage."""
+        world, now_s = self.world, self.env.now
+        self._watch(user, worker, world.availability.online_until, Outcome.UNAVAILABLE, now_s)
+        self._watch(user, worker, world.channel.covered_until, Outcome.OUT_OF_COVERAGE, now_s)
 
     def leave(self, attempt: Attempt) -> None:
         del self.at_work[attempt.user]
@@ -69,8 +84,24 @@ class Stage:
         """The way for one upload, whose deadline is at `due_s`."""
         if self._scheduler:
             return ScheduledLane(self._scheduler, user, due_s)
-        band = Band(self.env, self.world) if self.alone else self.band
-        return BandLane(self.env, self.world, band, user, measured=self.tells_beam)
+        return BandLane(self.env, self.world, self.band_to_join(), user, measured=self.tells_beam)
+
+    def band_to_join(self) -> Band:
+        return Band(self.env, self.world) if self.alone else self.band
+
+    def radio_fields(
+        self, airtime: Airtime, beam: int, platform: int, end_platform: int
+    ) -> dict[str, Any]:
+        """Those of an `Attempt`, on a stage that `tells_beam`."""
+        seconds = airtime.seconds or math.nan
+        fields = {
+            "beam": beam,
+            "sinr_db": airtime.sinr_db_s / seconds,
+            "bandwidth_hz": self.uplink.own_hz * airtime.share_s / seconds,
+        }
+        if self.tells_platform:
+            fields |= {"platform": platform, "end_platform": end_platform}
+        return fields
 
     def inr(self) -> np.ndarray:
         """Each cell's interference over its noise, as it is measured now."""
@@ -90,3 +121,26 @@ class Stage:
             factors = forecast.factor(0.0 if self.alone else 1.0)
             self._crowding = dict(zip(self.at_work, factors.tolist(), strict=True))
         return self._crowding[user]
+
+    def _watch(
+        self,
+        user: int,
+        worker: Worker,
+        until: Callable[[int, float], float],
+        outcome: Outcome,
+        time_s: float,
+    ) -> None:
+        """End with `outcome` when the spell that `until` tells of is over."""
+        if (until_s := until(user, time_s)) == math.inf:
+            return
+
+        def look_again(_: simpy.Event) -> None:
+            if self.at_work.get(user) is not worker:
+                return
+            if until_s <= time_s:
+                worker.call_off([user], outcome)
+            else:
+                self._watch(user, worker, until, outcome, until_s)
+
+        delay_s = max(until_s - self.env.now, 0) if until_s > time_s else 0
+        self.env.timeout(delay_s).callbacks.append(look_again)

@@ -16,12 +16,18 @@ from netsim.records import Outcome, Packets
 
 
 @lru_cache(maxsize=2)
-def _packets(bits: int, packet_bits: int) -> tuple[np.ndarray, np.ndarray]:
+def packets_of(bits: int, packet_bits: int) -> tuple[np.ndarray, np.ndarray]:
     """The edges and the sizes of a message's packets, which a round's clients share."""
     edges = np.append(np.arange(0, bits, packet_bits), bits)
     sizes = np.diff(edges)
     edges.flags.writeable = sizes.flags.writeable = False
     return edges, sizes
+
+
+def slices_of(lost: np.ndarray, bits: int, packet_bits: int) -> tuple[tuple[float, float], ...]:
+    """Where the lost packets lay in a message, as shares of its length."""
+    edges = packets_of(bits, packet_bits)[0]
+    return tuple(zip(edges[:-1][lost] / bits, edges[1:][lost] / bits, strict=True))
 
 
 class Upload:
@@ -36,16 +42,14 @@ class Upload:
     def send(self, bits: int) -> Generator[simpy.Event, None, Outcome]:
         """The process of sending `bits`. The counts stay right if it is interrupted."""
         link = self._world.settings.link
-        edges, sizes = _packets(bits, link.packet_bits)
+        sizes = packets_of(bits, link.packet_bits)[1]
         for retries in range(link.max_retries + 1):
             if retries:
                 yield self._env.timeout(self._delay_s())  # The HAPS's list of what is missing.
             lost = yield from self._send_once(sizes)
             yield self._env.timeout(self._delay_s())
             if link.delivery == "best_effort":
-                self.erased = tuple(
-                    zip(edges[:-1][lost] / bits, edges[1:][lost] / bits, strict=True)
-                )
+                self.erased = slices_of(lost, bits, link.packet_bits)
                 return Outcome.ALL_LOST if bits and lost.all() else Outcome.DELIVERED
             sizes = sizes[lost]
             if not sizes.size:

@@ -8,6 +8,8 @@ from netsim.world.steps import Index
 
 #: A factor on the SNR, for another power, another share of the band or interference.
 Scale = np.ndarray | float
+#: One time for all users, or one for each.
+Moment = np.ndarray | float
 
 
 class Link(Protocol):
@@ -48,7 +50,7 @@ class Link(Protocol):
     def for_packets(self, bits: float) -> Self:
         """This link, or a quicker one if no packet of this size outlasts its fading."""
 
-    def goodput_bps(self, users: np.ndarray, time_s: float, scale: Scale = 1.0) -> np.ndarray:
+    def goodput_bps(self, users: np.ndarray, time_s: Moment, scale: Scale = 1.0) -> np.ndarray:
         """The mean rate at which an update's packets would have arrived in the second before."""
 
     def peak_rate_bps(self) -> np.ndarray:

@@ -13,7 +13,7 @@ import scipy
 from netsim.radio import nr, qam
 from netsim.radio.budget import decibels, linear
 from netsim.world.channel.channel import Channel
-from netsim.world.link.link import Link, Scale
+from netsim.world.link.link import Link, Moment, Scale
 from netsim.world.link.settings import LinkSettings
 from netsim.world.steps import Index
 
@@ -50,6 +50,11 @@ class RadioLink(Link):
     def _loss_at(self, quality: np.ndarray, state: np.ndarray, bits: np.ndarray) -> np.ndarray:
         """The loss at that average."""
 
+    @property
+    def is_instant(self) -> bool:
+        """Whether `loss` at a packet's one instant is all that `packet_loss` gives."""
+        return not self._follows and self._lossless is None
+
     def peak_rate_bps(self) -> np.ndarray:
         return self._best_rate_bps(self._channel.likely_peak_snr())
 
@@ -68,7 +73,7 @@ class RadioLink(Link):
         share: Scale = 1.0,
         scale: Scale = 1.0,
     ) -> np.ndarray:
-        if not self._follows and self._lossless is None:
+        if self.is_instant:
             return self.loss(state, bits)
         rate_bps = self.rate_bps(state) * share
         loss = np.empty(rate_bps.shape)
@@ -87,21 +92,22 @@ class RadioLink(Link):
             loss = np.where(self._lossless[users] & (rate_bps > 0), 0, loss)
         return loss
 
-    def goodput_bps(self, users: np.ndarray, time_s: float, scale: Scale = 1.0) -> np.ndarray:
+    def goodput_bps(self, users: np.ndarray, time_s: Moment, scale: Scale = 1.0) -> np.ndarray:
         count = _SOUNDINGS[1]
         if self.still and not self._coherence_s.min() < 0.5 / count:
             count = max(math.ceil(0.5 / self._coherence_s.min()), _SOUNDINGS[0])
-        span_s = min(time_s, 1.0)
-        times_s = time_s - span_s * (np.arange(count) + 0.5) / count
+        ends_s = np.reshape(time_s, (-1, 1))
+        times_s = ends_s - np.minimum(ends_s, 1.0) * (np.arange(count) + 0.5) / count
+        times_s = np.broadcast_to(times_s, (users.size, count))
         scale, goodput_bps = np.broadcast_to(scale, users.shape), np.empty(users.size)
         for some in _batches(np.full(users.size, count)):
-            goodput_bps[some] = self._goodput_bps(users[some], times_s, scale[some])
+            goodput_bps[some] = self._goodput_bps(users[some], times_s[some], scale[some])
         return goodput_bps
 
     def _goodput_bps(self, users: np.ndarray, times_s: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        bits, count = self._settings.packet_bits, times_s.size
+        bits, count = self._settings.packet_bits, times_s.shape[1]
         row = np.repeat(np.arange(users.size), count)
-        users, times_s, scale = users[row], np.tile(times_s, users.size), scale[row]
+        users, times_s, scale = users[row], times_s.ravel(), scale[row]
         state = self.state(users, times_s, scale)
         rate_bps = self.rate_bps(state).reshape(-1, count)
         # Long packets would overlap, so only about as many are tried as fit, and at least four.

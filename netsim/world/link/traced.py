@@ -10,7 +10,7 @@ import numpy as np
 
 from netsim.randomness import stream
 from netsim.traces.records import LinkTrace
-from netsim.world.link.link import Scale
+from netsim.world.link.link import Moment, Scale
 from netsim.world.steps import Index
 
 _log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ class _Loop:
         self._bits = np.append(0, np.cumsum(trace.rate_bps * np.diff(trace.edges_s)))
         self.overall_bps = self._bits[-1] / self.edges_s[-1]
 
-    def mean_bps(self, starts_s: np.ndarray, span_s: float) -> np.ndarray:
+    def mean_bps(self, starts_s: np.ndarray, span_s: Moment) -> np.ndarray:
         return np.maximum(self._bits_by(starts_s + span_s) - self._bits_by(starts_s), 0) / span_s
 
     def _bits_by(self, times_s: np.ndarray) -> np.ndarray:
@@ -91,8 +91,8 @@ class TracedLink:
     def for_packets(self, bits: float) -> Self:
         return self
 
-    def goodput_bps(self, users: np.ndarray, time_s: float, scale: Scale = 1.0) -> np.ndarray:
-        span_s = min(max(time_s, self._slot_s), 1.0)
+    def goodput_bps(self, users: np.ndarray, time_s: Moment, scale: Scale = 1.0) -> np.ndarray:
+        span_s = np.clip(time_s, self._slot_s, 1.0)
         return self._mean_bps(users, time_s + self._offset_s[users] - span_s, span_s)
 
     def peak_rate_bps(self) -> np.ndarray:
@@ -103,7 +103,7 @@ class TracedLink:
         ]
         return np.array(peaks)[self._loop] * self._factor
 
-    def _mean_bps(self, users: Index, starts_s: np.ndarray, span_s: float) -> np.ndarray:
+    def _mean_bps(self, users: Index, starts_s: np.ndarray, span_s: Moment) -> np.ndarray:
         if len(self._loops) == 1:
             return self._loops[0].mean_bps(starts_s, span_s)
         loop, mean_bps = (
@@ -112,5 +112,6 @@ class TracedLink:
         )
         for number in np.unique(self._loop[users]):
             own = loop == number
-            mean_bps[own] = self._loops[number].mean_bps(starts_s[own], span_s)
+            own_span_s = span_s[own] if isinstance(span_s, np.ndarray) else span_s
+            mean_bps[own] = self._loops[number].mean_bps(starts_s[own], own_span_s)
         return mean_bps * self._factor[users]
