@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import sys
@@ -7,6 +8,8 @@ import pytest
 from hypothesis import settings
 
 from hapsfl.cli.app import main
+
+gc.set_threshold(20_000)  # As the command does.
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -33,6 +36,7 @@ def hapsfl(monkeypatch, capfd, tmp_path):
         monkeypatch.setattr(sys, "argv", ["hapsfl", *map(str, arguments)])
         with pytest.raises(SystemExit) as ending:
             main()
+        gc.unfreeze()
         out, err = capfd.readouterr()
         return SimpleNamespace(status=ending.value.code, out=out, err=err)
 

@@ -84,5 +84,5 @@ def _portable(error: Exception) -> Exception:
 
 if __name__ == "__main__":
     sys.stdout = sys.stderr
-    gc.set_threshold(20_000)  # At 700, a third of the imports' time goes to finding no garbage.
+    gc.set_threshold(20_000)  # At 700, imports spend long on finding no garbage.
     serve(*sys.argv[1:])

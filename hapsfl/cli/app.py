@@ -1,5 +1,6 @@
 """The `hapsfl` command. Each command imports what it needs, so that the quick ones stay quick."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -46,9 +47,11 @@ def _before_any_command(
 @app.command()
 def report(folder: Folder) -> None:
     """Draw the report of a run or a study again, from its stored files."""
+    from hapsfl.cli.cores import shared_drawing
     from scenarios.report import write_report
 
-    print(write_report(folder))
+    with shared_drawing():
+        print(write_report(folder))
 
 
 @app.command("list")
@@ -81,6 +84,7 @@ def main() -> None:
     """Exit with 2 for the user's mistake and 1 for the machine's, each with one message."""
     # All parallel work is by process; idle BLAS threads would only spin on the workers' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)  # At 700, imports and drawing spend long on finding no garbage.
     sys.path.append(str(Path.cwd()))  # `module:Class` finds a module in the current folder.
     try:
         app()

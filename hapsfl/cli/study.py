@@ -23,6 +23,8 @@ def study(
     from scenarios.studies.plan import load_study
 
     plan = load_study(name, changed_values(assignments, no_train))
+    from hapsfl.cli.cores import shared_drawing
     from hapsfl.cli.study_summary import run_and_summarise
 
-    run_and_summarise(plan, out, workers, scheduler, device, force)
+    with shared_drawing(workers):
+        run_and_summarise(plan, out, workers, scheduler, device, force)

@@ -9,6 +9,7 @@ import jinja2
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
+from scenarios.forks import shared_map
 from scenarios.report import style
 from scenarios.report.page import Chart, Page
 from scenarios.results import storage
@@ -58,12 +59,15 @@ def fragment(page: Page) -> str:
 
 
 def _figures(page: Page) -> dict[str, bytes]:
-    files = {}
-    for chart in page.charts:
+    charts = sorted(page.charts, key=lambda chart: len(chart.figure.axes))  # For even shares.
+    for chart in charts:
         style.stamp(chart.figure, page.stamps)
-        for kind, data in _render(chart.figure).items():
-            files[f"{FIGURES}/{chart.name}.{kind}"] = data
-    return files
+    rendered = shared_map(_render, [chart.figure for chart in charts])
+    return {
+        f"{FIGURES}/{chart.name}.{kind}": data
+        for chart, formats in zip(charts, rendered, strict=True)
+        for kind, data in formats.items()
+    }
 
 
 def _html(page: Page, files: dict[str, bytes], has_files: bool) -> bytes:
