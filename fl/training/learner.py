@@ -62,9 +62,9 @@ class Learner:
         self._scorer: Backend
         if self._known:
             # Imported here, so that a process which leaves training to workers loads no backend.
-            from fl.training.fast.backend import HandWritten
+            from fl.training.fast.backend import hand_written
 
-            self._scorer = HandWritten(settings, shape, self.tensors(self.first_model()[1]))
+            self._scorer = hand_written(settings, shape, self.tensors(self.first_model()[1]))
         else:
             self._scorer, shape = self._plain, self._plain.shape
         self._shape = shape

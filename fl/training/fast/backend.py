@@ -9,9 +9,12 @@ from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
 
 from fl.data.catalog import Shape
 from fl.training.fast.cnn import Cnn
+from fl.training.fast.compiled.backend import Compiled
+from fl.training.fast.compiled.cnn.network import BfloatCnn
 from fl.training.fast.lenet5 import LeNet5
 from fl.training.fast.linear import LinearModel
-from fl.training.fast.network import Network, Parameter, buffer
+from fl.training.fast.network import Network, Parameters, buffer
+from fl.training.machine import usable_precision
 from fl.training.records import Job, Trained
 from fl.training.settings import TrainingSettings
 
@@ -19,6 +22,15 @@ NETWORKS: dict[str, type[Network]] = {"cnn": Cnn, "lenet5": LeNet5, "linear": Li
 
 #: Batch sizes whose buffers are kept at a time.
 KEPT_NETWORKS = 4
+
+
+def hand_written(
+    settings: TrainingSettings, shape: Shape, tensors: dict[str, np.ndarray]
+) -> "HandWritten | Compiled":
+    """The backend for one of `NETWORKS`. `tensors` is the torch model's `state_dict`."""
+    if usable_precision(settings.precision) == "bfloat16":
+        return Compiled(BfloatCnn, settings, shape, tensors)
+    return HandWritten(settings, shape, tensors)
 
 
 class HandWritten:
@@ -31,27 +43,14 @@ class HandWritten:
         self._kind = NETWORKS[settings.model]
         self._networks: dict[int, Network] = {}
         self._blas = ThreadpoolController().select(user_api="blas")
-        size = sum(tensor.size for tensor in tensors.values())
-        self._weights, self._gradient = buffer(size), buffer(size)
-        self._order = np.arange(size)  # where each of our weights stands in torch's order
-        self._parameters = {}
-        end = 0
-        for name, tensor in tensors.items():
-            part = slice(end, end + tensor.size)
-            order = self._kind.arrange_parameter(
-                name, self._order[part].reshape(tensor.shape), shape
-            )
-            self._order[part] = order.flatten()
-            self._parameters[name] = Parameter(
-                self._weights[part].reshape(order.shape), self._gradient[part].reshape(order.shape)
-            )
-            end = part.stop
+        self._parameters = Parameters(tensors, shape, self._kind.arrange_parameter)
+        self._weights, self._gradient = self._parameters.weights, self._parameters.gradient
 
     def arrange(self, images: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(self._kind.arrange_images(images))
 
     def predict(self, weights: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        self._weights[:] = weights[self._order]
+        self._parameters.load(weights)
         images, size = inputs.shape[self._kind.IMAGE_AXIS], self._kind.INFERENCE_BATCH
         batches = np.split(np.arange(images), range(size, images, size))
         with self._tuned():
@@ -60,16 +59,14 @@ class HandWritten:
     def descend(
         self, job: Job, inputs: np.ndarray, labels: np.ndarray, batches: Sequence[np.ndarray]
     ) -> Trained:
-        self._weights[:] = anchor = job.weights[self._order]
-        velocity = buffer(len(anchor))
+        self._parameters.load(job.weights)
+        anchor, velocity = self._weights.copy(), buffer(len(self._weights))
         with self._tuned():
             for batch in batches:
                 network = self._network(len(batch))
                 network.backward(_loss_gradient(network.forward(inputs, batch), labels[batch]))
                 self._step(velocity, anchor)
-        trained = np.empty_like(self._weights)
-        trained[self._order] = self._weights
-        return Trained(trained, len(batches), {}, {})
+        return Trained(self._parameters.dump(), len(batches), {}, {})
 
     def _step(self, velocity: np.ndarray, anchor: np.ndarray) -> None:
         """`saxpy(x, y, a=a)` is y += a x, in one pass and with no temporary array."""
@@ -83,7 +80,7 @@ class HandWritten:
         if images not in self._networks:
             if len(self._networks) == KEPT_NETWORKS:
                 self._networks.popitem()
-            self._networks[images] = self._kind(self._parameters, self._shape, images)
+            self._networks[images] = self._kind(self._parameters.named, self._shape, images)
         return self._networks[images]
 
     @contextmanager

@@ -10,10 +10,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from fl.training.fast.network import Parameter, buffer
+from fl.training.fast.network import EPSILON, GROUPS, Parameter, buffer
 
-GROUPS = 2
-EPSILON = np.float32(1e-5)
 ZERO = np.float32(0)
 VECTOR, MATRIX = numba.float32[::1], numba.float32[:, ::1]
 

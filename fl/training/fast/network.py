@@ -2,13 +2,16 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from scipy.linalg.blas import sgemm
 
 from fl.data.catalog import Shape
+
+#: Those of `cnn`'s GroupNorm.
+GROUPS, EPSILON = 2, np.float32(1e-5)
 
 #: Three contiguous matrices, (a, b, c), for `accumulate`.
 Product = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -19,6 +22,40 @@ class Parameter(NamedTuple):
 
     value: np.ndarray
     gradient: np.ndarray
+
+
+class Parameters:
+    """The `weights` and their `gradient` as flat vectors, in the order that a network wants."""
+
+    def __init__(
+        self,
+        tensors: dict[str, np.ndarray],
+        shape: Shape,
+        arrange: Callable[[str, np.ndarray, Shape], np.ndarray],
+    ) -> None:
+        size = sum(tensor.size for tensor in tensors.values())
+        self.weights, self.gradient = buffer(size), buffer(size)
+        self._order = np.arange(size)  # where each of our weights stands in torch's order
+        self.named: dict[str, Parameter] = {}
+        end = 0
+        for name, tensor in tensors.items():
+            part = slice(end, end + tensor.size)
+            order = arrange(name, self._order[part].reshape(tensor.shape), shape)
+            self._order[part] = order.flatten()
+            self.named[name] = Parameter(
+                self.weights[part].reshape(order.shape), self.gradient[part].reshape(order.shape)
+            )
+            end = part.stop
+
+    def load(self, weights: np.ndarray) -> None:
+        """From torch's order."""
+        self.weights[:] = weights[self._order]
+
+    def dump(self) -> np.ndarray:
+        """In torch's order."""
+        weights = np.empty_like(self.weights)
+        weights[self._order] = self.weights
+        return weights
 
 
 class Layer(Protocol):
