@@ -71,6 +71,7 @@ nav:
       - docs/access.md
       - docs/movement.md
       - docs/hierarchy.md
+      - docs/validation.md
   - Findings:
       - docs/results.md
       - docs/performance.md

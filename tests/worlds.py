@@ -1,6 +1,11 @@
-"""Small worlds for tests."""
+"""Small worlds for the tests and for experiments/validation."""
 
 from netsim import Network, Task, World, WorldSettings
+from netsim.records import Packets
+from netsim.world.jumps import PERIOD_S
+from netsim.world.motion.settings import MobilitySettings
+from netsim.world.motion.users import make_motion
+from netsim.world.population import UserSettings, draw_population
 from scenarios.config import keys
 
 #: Users at the nadir with no fading, traffic or jitter, whose timings can be worked by hand.
@@ -39,3 +44,34 @@ def attempts(in_world, samples, **changes):
     network = Network(in_world)
     network.dispatch(task(**changes), range(len(samples)), samples)
     return sorted(network.wait(), key=lambda attempt: attempt.user)
+
+
+def packets_of(in_world, seconds):
+    periods = range(int(seconds / PERIOD_S))
+    return Packets.joined([batch for p in periods for batch in in_world.traffic.packets(p)])
+
+
+def motion(model, count, radius_m, speed_m_s, **keys):
+    users = draw_population(UserSettings(count=count, radius_m=radius_m), 1)
+    mobility = MobilitySettings(model=model, scatter_speed_m_s=0.0, **keys)
+    return make_motion(mobility, speed_m_s, users, radius_m, None, 1)
+
+
+class Gap:
+    """Platform 1 is stronger than platform 0 by a function of time."""
+
+    def __init__(self, gap_db):
+        self.gap_db = gap_db
+
+    def start(self, scene):
+        self.platform = scene.platform
+
+    def gain_db(self, users, time_s):
+        return -125 + self.platform * self.gap_db(time_s)
+
+    mean_gain_db = gain_db
+
+
+def two_cells(gap_db, *layers):
+    values = {"users.count": 1, "platforms.count": 2, "handover.filter_k": 0.0}
+    return world(STEADY, values, {"channel.model": Gap(gap_db)}, *layers)

@@ -87,11 +87,6 @@ def packets_sent(monkeypatch):
     return packets_sent
 
 
-def test_ten_thousand_packets_that_each_receiver_loses_a_tenth_of(packets_sent):
-    heard = np.random.default_rng(0).random((80, 30_000)) > 0.1
-    assert packets_sent("repeat", 10_000, heard) == pytest.approx(26_380.4, rel=0.01)
-
-
 @pytest.mark.parametrize(
     ("repair", "packets", "mean", "within"),
     [("repeat", 1, 2.63804, 1e-4), ("coded", 100, 120.604, 0.01)],

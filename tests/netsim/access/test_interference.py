@@ -7,48 +7,8 @@ from hypothesis import strategies as st
 
 from netsim import Network
 from netsim.access.uplink import Uplink, controlled_power_dbm
-from netsim.radio import beams
 from tests.netsim.access.cells import BEAMS, STEADY_SNR_DB
 from tests.worlds import STEADY, attempts, constant_load, task, world
-
-DROPS, SPACING, ALTITUDE_M = 150, 0.0668, 600e3
-
-
-def in_hexagons(centres, rng):
-    """A uniform point in the hexagon of spacing 1 about each centre."""
-    corner = np.pi / 6 + 2 * np.pi / 3 * rng.integers(3, size=len(centres))
-    spans = np.exp(1j * (corner[:, None] + [0, 2 * np.pi / 3])) / math.sqrt(3)
-    point = (spans * rng.random(spans.shape)).sum(axis=1)
-    return centres + np.column_stack([point.real, point.imag])
-
-
-@pytest.mark.parametrize(
-    ("rings", "reuse", "published_db"), [(4, 1, [-4.1, -1.1, 2.7]), (6, 3, [5.2, 7.1, 9.0])]
-)
-def test_uplink_cases_9_and_10_of_tr_38821(rings, reuse, published_db, tmp_path):
-    """Table 6.1.1.2-2: a satellite at 600 km, one user a beam, and the inner 19 beams counted."""
-    centres = beams.hex_centres(rings)
-    uv = SPACING * in_hexagons(np.tile(centres, (DROPS, 1)), np.random.default_rng(0))
-    places = beams.ground_of(uv, ALTITUDE_M)
-    np.savetxt(tmp_path / "users.csv", places, delimiter=",", header="x_m,y_m", comments="")
-    satellite = world(
-        {"users.count": len(places), "users.table": str(tmp_path / "users.csv")},
-        {"access.beams": len(centres), "access.reuse": reuse, "access.interference": True},
-        {"link.model": "capacity", "link.bandwidth_hz": 360e3},
-        {"link.shared_bandwidth_hz": reuse * 360e3, "channel.altitude_m": ALTITUDE_M},
-        {"channel.model": "tr38811", "channel.environment": "rural", "channel.blockage": False},
-        {"channel.aperture_radius_m": 1.0, "channel.beam_spacing": SPACING},
-        {"channel.haps_gain_dbi": 30.0, "channel.extra_loss_db": 0.0},
-        {"channel.noise_figure_db": 0.0, "channel.antenna_temp_k": 10 ** ((30 - 1.1) / 10)},
-    )
-    uplink, cells, now_s = Uplink(satellite), np.arange(len(centres)), np.zeros(1)
-    sinr = []
-    for users in np.arange(len(places)).reshape(DROPS, -1):
-        power = uplink.power(users, 360e3, 0.0)
-        inr = uplink.inr(users, cells, power[:, None], now_s, fading=False)[:, 0]
-        snr = satellite.channel.snr_in(cells, users, now_s, fading=False)
-        sinr.append((snr * uplink.scale(360e3, power, inr))[:19])
-    assert 10 * np.log10(np.percentile(sinr, [5, 50, 95])) == pytest.approx(published_db, abs=0.3)
 
 
 @pytest.fixture(scope="module")
@@ -102,8 +62,7 @@ def test_uploads_leave_the_background_as_the_seed_fixed_it(seven):
     assert np.array_equal(busy.observe().volume, idle.observe().volume)
 
 
-def test_power_control_gives_the_values_of_ns3_and_of_ts_38213():
-    assert controlled_power_dbm(-90, 1, 84.9951, 25 * 180e3) == pytest.approx(8.9745, abs=1e-3)
+def test_power_control_makes_up_for_a_part_of_the_loss():
     asked_dbm = controlled_power_dbm(-80, 0.8, np.array([110, 125]), 4 * 180e3)
     assert asked_dbm == pytest.approx([14.02, 26.02], abs=5e-3)
 

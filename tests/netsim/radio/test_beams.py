@@ -72,18 +72,10 @@ def test_distances_about_another_centre_are_those_of_proj(x_m, y_m, centre_x_m, 
     )
 
 
-def test_a_field_is_gaussian_and_forgets_with_distance():
+def test_a_field_is_gaussian():
     rng = np.random.default_rng(0)
     field, (x, y) = tr38811.Field(rng), rng.uniform(-1000, 1000, (2, 40_000))
-    here = field.at(x, y)
-    assert stats.kstest(here, "norm").statistic < 0.01
-    heading = rng.uniform(0, 2 * np.pi, x.size)
-    for distance in (0.2, 1, 2):
-        there = field.at(x + distance * np.cos(heading), y + distance * np.sin(heading))
-        assert np.mean(here * there) == pytest.approx(np.exp(-distance), abs=0.02)
-    # An even chance of a line of sight, after 10 m of 50: acos(exp(-0.2)) / pi.
-    changed = (here > 0) != (field.at(x + 0.12, y + 0.16) > 0)
-    assert changed.mean() == pytest.approx(0.194678, abs=0.01)
+    assert stats.kstest(field.at(x, y), "norm").statistic < 0.01
 
 
 def test_gas_loss_is_refused_where_oxygen_takes_over():

@@ -7,7 +7,7 @@ import pytest
 
 from netsim import InputError, Network, Outcome
 from netsim.records import Packets
-from tests.worlds import STEADY, attempts, constant_load, task, world
+from tests.worlds import STEADY, attempts, constant_load, task, two_cells, world
 
 EVERYONE, START_S = np.arange(200), np.zeros(200)
 AT_ONCE = {
@@ -22,26 +22,6 @@ BUSY = {
     "platforms.count": 3,
     "access.beams": 7,
 }
-
-
-class Gap:
-    """Platform 1 is stronger than platform 0 by a function of time."""
-
-    def __init__(self, gap_db):
-        self.gap_db = gap_db
-
-    def start(self, scene):
-        self.platform = scene.platform
-
-    def gain_db(self, users, time_s):
-        return -125 + self.platform * self.gap_db(time_s)
-
-    mean_gain_db = gain_db
-
-
-def two_cells(gap_db, *layers):
-    values = {"users.count": 1, "platforms.count": 2, "handover.filter_k": 0.0}
-    return world(STEADY, values, {"channel.model": Gap(gap_db)}, *layers)
 
 
 def in_every_cell(in_world, users, times_s):

@@ -2,57 +2,22 @@
 
 import numpy as np
 import pytest
-from scipy import special
 
+from experiments.validation.fading import (
+    BAND_HZ,
+    BITS,
+    fading,
+    packets_at_random,
+    qam_loss,
+    symbols_snr,
+)
 from netsim import Network
 from netsim.radio import nr
 from netsim.records import Packets
 from tests.worlds import STEADY, attempts, constant_load, world
 
-BITS, BAND_HZ = 12_000, 250e3
 #: What a packet's symbols make of 25 dB, K = 10 and 30 m/s. One instant gives a third of it.
 FAST_LOSS = pytest.approx(0.027, rel=0.12)
-
-
-def fading(snr_db=25.0, k_factor=10.0, speed_m_s=30.0):
-    channel = {"extra_loss_db": 36.51 - snr_db, "k_factor": k_factor, "speed_m_s": speed_m_s}
-    return STEADY | {f"channel.{key}": value for key, value in channel.items()}
-
-
-def symbols_snr(in_world, user, end_s, rate_bps):
-    """The SNR of every symbol of a packet. A symbol takes 1 / bandwidth."""
-    symbols = max(round(BITS / rate_bps * BAND_HZ), 1)
-    return in_world.channel.snr(user, np.maximum(end_s - (np.arange(symbols) + 0.5) / BAND_HZ, 0))
-
-
-def qam_loss(snr):
-    x = np.sqrt(snr / 10)
-    ber = (3 * special.erfc(x) + 2 * special.erfc(3 * x) - special.erfc(5 * x)) / 8
-    return 1 - np.prod((1 - ber) ** (BITS / snr.size))
-
-
-def packets_at_random(in_world, count):
-    rng = np.random.default_rng(0)
-    users, ends_s = rng.integers(200, size=count), 1 + 10 * rng.random(count)
-    state = in_world.link.state(users, ends_s)
-    return users, ends_s, state, in_world.link.rate_bps(state)
-
-
-@pytest.mark.parametrize(
-    "channel",
-    [
-        *(fading(23.0, 10.0, speed_m_s) for speed_m_s in (0.833, 3.0, 10.0, 30.0, 100.0)),
-        *(fading(28.0, 0.0, speed_m_s) for speed_m_s in (0.833, 5.0, 30.0)),
-        fading(23.0) | {"mobility.model": "waypoint", "users.radius_m": 1e3},
-    ],
-    ids=lambda values: f"K {values['channel.k_factor']}, {values['channel.speed_m_s']} m/s",
-)
-def test_loss_agrees_with_the_symbols_at_any_speed(channel):
-    faded = world(channel)
-    users, ends_s, state, rate_bps = packets_at_random(faded, 1200)
-    slow = [qam_loss(symbols_snr(faded, *p)) for p in zip(users, ends_s, rate_bps, strict=True)]
-    fast = faded.link.packet_loss(users, ends_s, state, BITS)
-    assert fast @ rate_bps == pytest.approx(slow @ rate_bps, rel=0.06)
 
 
 @pytest.mark.parametrize("speed_m_s", [3.0, 30.0])

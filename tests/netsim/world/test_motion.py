@@ -6,20 +6,11 @@ from scipy import special, stats
 
 from netsim import InputError
 from netsim.radio.geometry import LIGHT_SPEED_M_S
-from netsim.world.motion.settings import MobilitySettings
-from netsim.world.motion.users import make_motion
-from netsim.world.population import UserSettings, draw_population
 from netsim.world.steps import Steps, starts_s
-from tests.worlds import world
+from tests.worlds import motion, world
 
 #: Speeds from 1 to 20 m/s.
 WIDE = {"speed_m_s": 10.5, "speed_spread": 9.5 / 10.5}
-
-
-def motion(model, count, radius_m, speed_m_s, **keys):
-    users = draw_population(UserSettings(count=count, radius_m=radius_m), 1)
-    mobility = MobilitySettings(model=model, scatter_speed_m_s=0.0, **keys)
-    return make_motion(mobility, speed_m_s, users, radius_m, None, 1)
 
 
 def table(tmp_path, text, name="tracks.csv"):
@@ -30,7 +21,6 @@ def table(tmp_path, text, name="tracks.csv"):
 @pytest.mark.parametrize("time_s", [0.0, 60.0])
 def test_waypoint_is_in_its_steady_state_from_the_start(time_s):
     walk, now = motion("waypoint", 10_000, 200.0, **WIDE), (np.arange(10_000), np.array(time_s))
-    assert walk.speed_m_s(*now).mean() == pytest.approx(6.34236, rel=0.02)  # 19 / ln 20
     assert np.mean(np.abs(walk.place(*now)) < 100) == pytest.approx(0.47, abs=0.02)
     assert np.abs(walk.place(*now)).max() <= 200
 
@@ -46,13 +36,6 @@ def test_waypoint_keeps_the_tie_of_nearness_to_traffic():
     still, moving = (world({"mobility.model": model}).users for model in ("static", "waypoint"))
     distances_m = (np.hypot(users.x_m, users.y_m) for users in (still, moving))
     assert stats.spearmanr(*distances_m).statistic == pytest.approx(1)
-
-
-def test_gauss_markov_has_its_spread_and_memory():
-    walk = motion("gauss_markov", 4000, 1e6, 10.0, speed_spread=0.2, memory_s=5.0)
-    early, late = walk.speed_m_s(np.arange(4000), np.array([[3.0], [8.0]]))
-    assert stats.norm.fit(late) == pytest.approx((10, 2), abs=0.1)
-    assert np.corrcoef(early, late)[0, 1] == pytest.approx(np.exp(-1), abs=0.04)
 
 
 def test_gauss_markov_stays_uniform_within_its_rim():

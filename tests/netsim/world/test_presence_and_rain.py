@@ -1,5 +1,3 @@
-import math
-
 import numpy as np
 import pytest
 
@@ -14,17 +12,6 @@ RAIN = {
     "rain.mean_dry_s": 15.0,
     "channel.carrier_hz": 30e9,
 }
-
-
-def test_users_leave_at_the_stated_rate_also_in_mid_round():
-    churning = world(STEADY, CHURN, {"users.count": 3000})
-    online = Network(churning).observe().eligible
-    ended = attempts(churning, [750] * 3000, upload_bits=1)
-    stayed = np.array([attempt.delivered for attempt in ended])
-    assert online.mean() == pytest.approx(0.75, abs=0.025)
-    assert stayed[online].mean() == pytest.approx(math.exp(-3 / 6), abs=0.03)
-    assert not stayed[~online].any()
-    assert {attempt.outcome for attempt in ended} == {"delivered", "unavailable"}
 
 
 @pytest.mark.parametrize("silences", [True, False])

@@ -4,20 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import stats
 
 from netsim import Network, estimator
 from netsim.clock.meter import Meter
-from netsim.radio import qam
 from netsim.records import Packets
-from netsim.world.jumps import PERIOD_S, Jumps
-from netsim.world.traffic.closed_form import saturated_rate
-from tests.worlds import STEADY, constant_load, world
-
-
-def packets_of(in_world, seconds):
-    periods = range(int(seconds / PERIOD_S))
-    return Packets.joined([batch for p in periods for batch in in_world.traffic.packets(p)])
+from netsim.world.jumps import Jumps
+from tests.worlds import STEADY, constant_load, packets_of, world
 
 
 def test_burstiness_by_hand():
@@ -30,60 +23,11 @@ def test_a_time_on_a_decimal_edge_opens_its_bin():
     assert estimator.bin_of(np.array([0.3, 0.7, 0.2999]), 0.1).tolist() == [3, 7, 2]
 
 
-def test_a_saturated_user_has_the_papers_mean_and_variance():
-    values = {"users.count": 150, "traffic.window_s": 100.0, "traffic.bin_s": 0.05}
-    saturated = world(STEADY, constant_load(1.0), values)
-    rate_bps, mu, sigma = 250e3 * math.log2(1 + 10**3.251), math.log(8000), 0.5
-    mean = rate_bps * math.exp(-mu + sigma**2 / 2)
-    variance = rate_bps**2 * math.expm1(sigma**2) * math.exp(-2 * mu + sigma**2)
-
-    seen = []
-    Network(saturated, on_bins=lambda bins: seen.append(bins.packets_received)).flush()
-    counts = np.concatenate(seen)
-    assert counts.mean() / 0.05 == pytest.approx(mean, rel=0.02)
-    assert (counts.var() - counts.mean()) / 0.05**2 == pytest.approx(variance, rel=0.08)
-    settings = saturated.settings
-    closed = saturated_rate(np.array(32.51), settings.link, settings.traffic)
-    assert closed == pytest.approx((mean, variance), rel=1e-6)
-
-
-def test_measured_burstiness_nears_its_closed_form_on_a_steady_link():
-    steady = world(STEADY, constant_load(0.1, 1.0), {"users.count": 20, "traffic.window_s": 3000.0})
-    seen, x = Network(steady).observe(), 0.25 / 2
-    expected = (2 * math.exp(0.25) - 1) * 2 * (x - 1 + math.exp(-x)) / x**2
-    assert seen.burstiness.mean() == pytest.approx(expected, rel=0.05)
-    closed = steady.describe_users()
-    assert closed["closed_form_burstiness"] == pytest.approx(expected)
-    assert seen.volume.mean() == pytest.approx(closed["closed_form_volume"][0], rel=0.03)
-
-
 def test_the_papers_forms_as_printed_stand_beside_ours():
     columns = world(STEADY, constant_load(0.1, 1.0), {"traffic.window_s": 60.0}).describe_users()
     assert columns["paper_burstiness"] == pytest.approx(0.284, abs=1e-4)  # exp(sigma^2) - 1
     assert columns["paper_volume"] == pytest.approx(60 * 2.7e6 * math.exp(0.125) / 8000, rel=1e-3)
     assert columns["closed_form_volume"] == pytest.approx(0.1 * columns["paper_volume"])
-
-
-@pytest.mark.parametrize(("k_factor", "extra_loss_db"), [(10.0, 15.0), (0.0, 10.0), (0.0, 36.0)])
-def test_rate_and_loss_are_their_averages_over_the_fading(k_factor, extra_loss_db):
-    channel = {"channel.k_factor": k_factor, "channel.extra_loss_db": extra_loss_db}
-    instant = {"traffic.size_sigma": 0.0, "link.follow_fading": False}
-    faded = world(STEADY, constant_load(1.0), channel, instant)
-    mean_snr = 10 ** (faded.channel.mean_snr_db[0] / 10)
-    envelope = stats.rice(math.sqrt(2 * k_factor), scale=math.sqrt(0.5 / (k_factor + 1)))
-
-    def average(function):
-        return integrate.quad(lambda r: function(mean_snr * r**2) * envelope.pdf(r), 0, 5)[0]
-
-    def offered(snr):
-        return 250e3 * math.log2(1 + snr) / 8000
-
-    def lost(snr):
-        return offered(snr) * (1 - (1 - qam.bit_error_rate(np.array(snr), 16)) ** 8000)
-
-    packets = packets_of(faded, 20)
-    assert packets.lost.size / 200 / 20 == pytest.approx(average(offered), rel=0.015)
-    assert packets.lost.sum() / 200 / 20 == pytest.approx(average(lost), rel=0.03)
 
 
 def test_losses_come_in_bursts():
