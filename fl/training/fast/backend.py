@@ -11,14 +11,14 @@ from fl.data.catalog import Shape
 from fl.training.fast.cnn import Cnn
 from fl.training.fast.compiled.backend import Compiled
 from fl.training.fast.compiled.cnn.network import BfloatCnn
-from fl.training.fast.lenet5 import LeNet5
+from fl.training.fast.compiled.lenet5 import LeNet5
 from fl.training.fast.linear import LinearModel
 from fl.training.fast.network import Network, Parameters, buffer
 from fl.training.machine import usable_precision
 from fl.training.records import Job, Trained
 from fl.training.settings import TrainingSettings
 
-NETWORKS: dict[str, type[Network]] = {"cnn": Cnn, "lenet5": LeNet5, "linear": LinearModel}
+NETWORKS: dict[str, type[Network]] = {"cnn": Cnn, "linear": LinearModel}
 
 #: Batch sizes whose buffers are kept at a time.
 KEPT_NETWORKS = 4
@@ -27,7 +27,9 @@ KEPT_NETWORKS = 4
 def hand_written(
     settings: TrainingSettings, shape: Shape, tensors: dict[str, np.ndarray]
 ) -> "HandWritten | Compiled":
-    """The backend for one of `NETWORKS`. `tensors` is the torch model's `state_dict`."""
+    """The backend for `settings.model`. `tensors` is the torch model's `state_dict`."""
+    if settings.model == "lenet5":
+        return Compiled(LeNet5, settings, shape, tensors)
     if usable_precision(settings.precision) == "bfloat16":
         return Compiled(BfloatCnn, settings, shape, tensors)
     return HandWritten(settings, shape, tensors)

@@ -9,7 +9,7 @@ import pytest
 
 from fl.data.catalog import Shape
 from fl.training.autograd.backend import Autograd
-from fl.training.fast.backend import NETWORKS, HandWritten
+from fl.training.fast.backend import hand_written
 from fl.training.records import Job
 from fl.training.settings import TrainingSettings
 
@@ -20,7 +20,8 @@ SHAPES = {
     "oblong with spare pixels": Shape.of_images(4, 15, 23, (1,) * 3),
     "one patch": Shape.of_images(2, 4, 4, (1,) * 2),
 }
-CASES = [(m, s) for m in NETWORKS for s in SHAPES if (m, s) != ("lenet5", "one patch")]
+MODELS = ("cnn", "lenet5", "linear")
+CASES = [(m, s) for m in MODELS for s in SHAPES if (m, s) != ("lenet5", "one patch")]
 
 
 @pytest.mark.parametrize(("model", "data"), CASES)
@@ -31,7 +32,7 @@ def test_matches_autograd(model, data, sizes):
     shape = SHAPES[data]
     settings = TrainingSettings(model=model, learning_rate=0.002, momentum=0.8, proximal=30.0)
     plain = Autograd(settings, shape, 0, "cpu")
-    fast = HandWritten(settings, shape, plain.tensors(plain.initial_weights))
+    fast = hand_written(settings, shape, plain.tensors(plain.initial_weights))
     rng = np.random.default_rng(1)
     images = rng.normal(size=(37, shape.height, shape.width, shape.channels)).astype(np.float32)
     images[::2, :12] = -1  # a plain background, as in MNIST, gives max pooling ties
@@ -60,7 +61,7 @@ def test_relu_does_not_hide_a_weight_that_is_not_a_number(name):
     shape = SHAPES["mnist"]
     plain = Autograd(TrainingSettings(), shape, 0, "cpu")
     tensors = plain.tensors(plain.initial_weights)
-    fast = HandWritten(TrainingSettings(), shape, tensors)
+    fast = hand_written(TrainingSettings(), shape, tensors)
     tensors[name].flat[0] = np.nan
     weights = np.concatenate([tensor.ravel() for tensor in tensors.values()])
     images = np.ones((3, 28, 28, 1), np.float32)
