@@ -1,13 +1,11 @@
 """Rician fading with Clarke's Doppler spectrum, readable at any time in any order."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 #: Table samples in one Doppler period. Neighbours correlate by 0.998.
 _RESOLUTION = 64
 #: Coprime, so that the sum of the two tables does not repeat in any run.
-_TABLE_LENGTHS = (2**18, 3**4 * 5**5)
+TABLE_LENGTHS = (2**18, 3**4 * 5**5)
 
 
 def steady_periods(k_factor: np.ndarray) -> np.ndarray:
@@ -30,18 +28,6 @@ def _wrapped(index: np.ndarray, length: int) -> np.ndarray:
     return index - index // length * length  # NumPy vectorises this division, but not `%`.
 
 
-class SteadyFading(NamedTuple):
-    """All that makes the SNR of links with one mean and one speed, for a compiled loop to read."""
-
-    mean_snr: np.ndarray
-    speed_m_s: float
-    samples_per_m: float
-    direct: np.ndarray
-    tables: tuple[np.ndarray, ...]
-    offsets: np.ndarray
-    gains: np.ndarray
-
-
 class RicianFading:
     """The coefficient h(t) of many links, with mean power 1.
 
@@ -54,29 +40,27 @@ class RicianFading:
         """`k_factor` is linear, one value a link; 0 is Rayleigh fading."""
         self._direct = np.sqrt(k_factor / (k_factor + 1)).astype(np.float32)
         self._samples_per_s = doppler_hz * _RESOLUTION
-        self._tables = tuple(_clarke_table(length, rng) for length in _TABLE_LENGTHS)
-        self._offsets = rng.integers(_TABLE_LENGTHS, size=(k_factor.size, 2)).T.copy()
+        self._tables = tuple(_clarke_table(length, rng) for length in TABLE_LENGTHS)
+        self._offsets = rng.integers(TABLE_LENGTHS, size=(k_factor.size, 2)).T.copy()
         phases = np.exp(2j * np.pi * rng.random((2, k_factor.size)))
         self._gains = (np.sqrt(1 / (k_factor + 1)) * phases).astype(np.complex64)
+        self.parts = self._samples_per_s, self._direct, self._tables, self._offsets, self._gains
+        """All that h is made of, for compiled loops to read."""
 
     def coefficient(self, links: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
         """h of each link at the matching time."""
         sample = (times_s * self._samples_per_s).astype(np.int64)
-        first, second = (
-            gains.take(links) * table.take(_wrapped(sample + offsets.take(links), table.size))
-            for table, offsets, gains in zip(self._tables, self._offsets, self._gains, strict=True)
-        )
-        return self._direct.take(links) + first + second
+        h = self._direct.take(links)
+        for table, offsets, gains in zip(self._tables, self._offsets, self._gains, strict=True):
+            # Unless this has a name NumPy may swap the factors, which changes their rounding.
+            scattered = table.take(_wrapped(sample + offsets.take(links), table.size))
+            h = h + gains.take(links) * scattered
+        return h
 
     def power(self, links: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
         """|h|^2 of each link at the matching time."""
         h = self.coefficient(links, times_s)
         return h.real**2 + h.imag**2
-
-    def steady(self, mean_snr: np.ndarray, speed_m_s: float) -> SteadyFading:
-        """The SNR `mean_snr * power(links, speed_m_s * time)`, in its parts."""
-        parts = self._direct, self._tables, self._offsets, self._gains
-        return SteadyFading(mean_snr.astype(np.float32), speed_m_s, self._samples_per_s, *parts)
 
     def peak_power(self) -> np.ndarray:
         """A bound that each link's |h|^2 never passes."""

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.randomness import stream
+from netsim.world import compiled
 
 #: The world is drawn a period at a time. Its length is part of what a seed means.
 PERIOD_S = 4.0
 #: Enough for the look back of a measurement and the look ahead of an upload.
 _PERIODS_KEPT = 5
+#: So many look-ups are as quick in NumPy.
+_FEW = 100
 
 #: Gives a fresh value for each of the rows; the last axis of its result runs over them.
 Draw = Callable[[np.random.Generator, np.ndarray], np.ndarray]
@@ -31,6 +34,12 @@ class Pieces:
 
     def find(self, rows: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:
         """The piece that holds each (row, time)."""
+        if times_s.size > _FEW and compiled.pays(3e-8 * times_s.size):
+            from netsim.world.lookup_loops import find_pieces
+
+            shape = np.broadcast(rows, times_s).shape
+            pairs = compiled.flat_pairs(rows, times_s, shape)
+            return find_pieces(*pairs, self.key, self.last).reshape(shape)
         return self.key.searchsorted(_key(rows, times_s), side="right") - 1
 
 

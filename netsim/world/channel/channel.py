@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 
 from netsim.radio import budget, geometry
-from netsim.radio.fading import SteadyFading
 from netsim.world.cells import Cells
 from netsim.world.channel.handover import list_handovers
 from netsim.world.channel.path import Path
+from netsim.world.channel.quick import QuickSnr, SteadyFading
 from netsim.world.channel.scene import Scene, everyone_at
 from netsim.world.channel.survey import Survey, check_coverage, check_size
 from netsim.world.channel.weather import Weather
@@ -42,7 +42,7 @@ class Channel:
         cells: Cells,
     ) -> None:
         channel, seed = settings.channel, settings.seed
-        self._cells, self._users = cells, users
+        self._cells, self._users, self._speed_m_s = cells, users, float(channel.speed_m_s)
         scenes = [
             Scene(channel, len(users), motion, platforms, platform, seed)
             for platform in range(platforms.count)
@@ -76,6 +76,9 @@ class Channel:
         """The receiver's noise in `link.bandwidth_hz`."""
         self._dry: np.ndarray | None = None
         self._at_median: np.ndarray | None = None
+        self._quick: QuickSnr | None = None
+        if (model := self._paths[0].built_in) and platforms.count == 1 and not self._weather:
+            self._quick = QuickSnr(self._slow, model, motion)
 
         start = everyone, start_s = everyone_at(len(users), np.zeros(1))
         self.mean_snr_db = self._slow.at(["snr_db"], *start, self._heard(*start))[0]
@@ -97,12 +100,13 @@ class Channel:
         if at_median is not None:
             factor = np.where(at_median, self._to_median, 1)
             other.mean_snr_db = self.mean_snr_db + budget.decibels(factor)
-            other._first_snr = self._first_snr * factor
+            other._first_snr, other._quick = self._first_snr * factor, None
         return other
 
     def snr(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         """The linear SNR at full power in the serving cell, or in the strongest if none serves."""
-        return self._snr(None, users, times_s, fading=True)
+        snr = self._quick.at(users, times_s) if self._quick else None
+        return self._snr(None, users, times_s, fading=True) if snr is None else snr
 
     def slow_snr(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         """The same, averaged over the fading."""
@@ -150,10 +154,10 @@ class Channel:
         return np.maximum(10 * self._first_snr, _LIKELY_PEAK)
 
     def steady_fading(self) -> SteadyFading | None:
-        """The parts of `snr`, if all users are always connected and only built-in fading varies."""
-        if not self._is_all_covered or self._weather or len(self._paths) > 1:
+        """What makes `snr`, if all users are always connected and only built-in fading varies."""
+        if not (self._quick and self._is_all_covered):
             return None
-        return self._paths[0].steady_fading(self._first_snr)
+        return self._first_snr.astype(np.float32), self._speed_m_s, self._quick.fading
 
     def serving(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         """The serving cell, or -1 out of coverage."""

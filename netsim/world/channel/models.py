@@ -4,7 +4,7 @@ import numpy as np
 
 from netsim.radio import tr38811
 from netsim.radio.budget import decibels
-from netsim.radio.fading import RicianFading, SteadyFading, steady_periods
+from netsim.radio.fading import RicianFading, steady_periods
 from netsim.radio.geometry import LIGHT_SPEED_M_S
 from netsim.world.channel.scene import Scene, everyone_at
 
@@ -15,30 +15,27 @@ class Rician:
     def start(self, scene: Scene) -> None:
         self._scene, self.steady = scene, scene.still
         self._per_m = scene.settings.carrier_hz / LIGHT_SPEED_M_S
-        self._slow = scene.held(self._describe)
-        self._k_factor = self._fixed_k_factor()
-        k_factor = np.zeros(scene.users) if self._k_factor is None else self._k_factor
-        self._fading = RicianFading(k_factor, self._per_m, scene.stream("fading"))
+        self.slow = scene.held(self._describe)
+        fixed = self._fixed_k_factor()
+        self.is_k_fixed = fixed is not None
+        k_factor = np.zeros(scene.users) if fixed is None else fixed
+        self.scatter = RicianFading(k_factor, self._per_m, scene.stream("fading"))
 
     def gain_db(self, users: np.ndarray, time_s: np.ndarray) -> np.ndarray:
         return self.mean_gain_db(users, time_s) + decibels(self.fading(users, time_s))
 
     def mean_gain_db(self, users: np.ndarray, time_s: np.ndarray) -> np.ndarray:
-        return self._slow("gain_db", users, time_s)
+        return self.slow("gain_db", users, time_s)
 
     def fading(self, users: np.ndarray, time_s: np.ndarray) -> np.ndarray:
         travelled_m = self._scene.travelled_m(users, time_s)
-        if self._k_factor is not None:
-            return self._fading.power(users, travelled_m)
-        scattered, k = self._fading.coefficient(users, travelled_m), self.k_factor(users, time_s)
+        if self.is_k_fixed:
+            return self.scatter.power(users, travelled_m)
+        scattered, k = self.scatter.coefficient(users, travelled_m), self.k_factor(users, time_s)
         return ((np.sqrt(k) + scattered.real) ** 2 + scattered.imag**2) / (k + 1)
 
     def peak_fading(self) -> np.ndarray | None:
-        return None if self._k_factor is None else self._fading.peak_power()
-
-    def steady_fading(self, mean_snr: np.ndarray) -> SteadyFading:
-        """`fading` about these means, if nothing moves. Only built-in models are asked."""
-        return self._fading.steady(mean_snr, float(self._scene.settings.speed_m_s))
+        return self.scatter.peak_power() if self.is_k_fixed else None
 
     def coherence_s(self, users: np.ndarray, time_s: np.ndarray) -> np.ndarray:
         doppler_hz = np.maximum(self._scene.speed_m_s(users, time_s) * self._per_m, 1e-30)
@@ -48,7 +45,7 @@ class Rician:
         return self.k_factor(users, time_s) > 0
 
     def k_factor(self, users: np.ndarray, time_s: np.ndarray) -> np.ndarray:
-        return self._slow("k_factor", users, time_s)
+        return self.slow("k_factor", users, time_s)
 
     def _describe(self, users: np.ndarray, time_s: np.ndarray) -> dict[str, np.ndarray]:
         k_factor = np.full(users.size, self._scene.settings.k_factor)

@@ -6,8 +6,7 @@ import numpy as np
 
 from netsim.parts import Part
 from netsim.radio.budget import decibels, linear
-from netsim.radio.fading import SteadyFading
-from netsim.world.channel.models import BUILT_IN
+from netsim.world.channel.models import BUILT_IN, Rician
 from netsim.world.channel.scene import Scene, everyone_at
 from netsim.world.steps import STEP_S, STEPS_PER_S
 
@@ -41,6 +40,7 @@ class Path:
             raise part.fault("needs a start(scene) method, to tell several platforms apart")
         self.broadcasts = part.is_built_in
         """Whether users and times may have any shapes that broadcast."""
+        self.built_in: Rician | None = part.target if part.is_built_in else None
         self._has_mean = part.has("mean_gain_db")
         self._has_fading = self._has_mean and part.has("fading")
         self._has_coherence = part.has("coherence_s")
@@ -93,11 +93,6 @@ class Path:
             return None
         with self._part.blame("must give one peak_fading() for each user, or one for all"):
             return np.broadcast_to(peak, self._users) * 1.0
-
-    def steady_fading(self, mean_snr: np.ndarray) -> SteadyFading | None:
-        """The fading about these means, if the model is a built-in one and steady."""
-        is_known = self._part.is_built_in and self.steady
-        return self._part.target.steady_fading(mean_snr) if is_known else None
 
     def fact(self, name: str, users: np.ndarray, times_s: np.ndarray) -> np.ndarray:
         """`line_of_sight` or `k_factor`, for the tables; NaN if the model does not tell."""

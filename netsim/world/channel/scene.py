@@ -1,6 +1,7 @@
 """What a channel model is told: the users, as one platform sees them."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,16 @@ from netsim.world.channel.settings import ChannelSettings
 from netsim.world.motion.platforms import Platforms
 from netsim.world.motion.users import Motion
 from netsim.world.steps import Steps, Still, Tables, starts_s
+
+
+@dataclass(frozen=True)
+class Held:
+    """The look-up that `Scene.held` gives."""
+
+    table: Still | Steps
+
+    def __call__(self, name: str, users: np.ndarray, time_s: np.ndarray) -> np.ndarray:
+        return self.table.at([name], users, time_s)[0]
 
 
 class Scene:
@@ -68,9 +79,7 @@ class Scene:
         """The gain of free space over that distance, which is negative."""
         return -budget.free_space_loss_db(self.sight(users, time_s)[1], self.settings.carrier_hz)
 
-    def held(
-        self, function: Callable[[np.ndarray, np.ndarray], Mapping[str, np.ndarray]]
-    ) -> Callable[[str, np.ndarray, np.ndarray], np.ndarray]:
+    def held(self, function: Callable[[np.ndarray, np.ndarray], Mapping[str, np.ndarray]]) -> Held:
         """A quick `look_up(name, users, time_s)` of a slow `function(users, time_s)` of places.
 
         The function gives arrays by name. It is called for all users in order: each 0.1 s, or
@@ -81,12 +90,9 @@ class Scene:
             columns = function(*everyone_at(self.users, times_s))
             return {name: column.reshape(-1, self.users) for name, column in columns.items()}
 
-        table: Still | Steps
         if self.still:
-            table = Still(draw(np.zeros(1)))
-        else:
-            table = Steps(lambda period, _: (draw(starts_s(period)), None))
-        return lambda name, users, time_s: table.at([name], users, time_s)[0]
+            return Held(Still(draw(np.zeros(1))))
+        return Held(Steps(lambda period, _: (draw(starts_s(period)), None)))
 
 
 def everyone_at(users: int, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

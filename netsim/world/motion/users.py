@@ -29,6 +29,9 @@ class Motion(Protocol):
     def travelled_m(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         """The integral of that speed since time 0."""
 
+    def odometer(self, periods: range) -> list[np.ndarray]:
+        """The intercept and the slope of that integral in those periods, as `Steps.rings`."""
+
 
 class Standing:
     """Users who stay where they are, and fade as if they moved."""
@@ -37,6 +40,7 @@ class Standing:
 
     def __init__(self, homes: np.ndarray, region: np.ndarray, speed_m_s: float) -> None:
         self._homes, self.region, self._speed_m_s = homes, region, speed_m_s
+        self._odometer = [np.zeros((homes.size, 1)), np.full((homes.size, 1), float(speed_m_s))]
 
     def place(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         return self._homes[users] + np.zeros(np.shape(times_s))
@@ -46,6 +50,9 @@ class Standing:
 
     def travelled_m(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         return times_s * self._speed_m_s
+
+    def odometer(self, periods: range) -> list[np.ndarray]:
+        return self._odometer
 
 
 class Moving:
@@ -67,6 +74,9 @@ class Moving:
     def travelled_m(self, users: Index, times_s: np.ndarray) -> np.ndarray:
         intercept, speed = self._steps.at(["intercept", "speed"], users, times_s)
         return intercept + speed * times_s
+
+    def odometer(self, periods: range) -> list[np.ndarray]:
+        return self._steps.rings(["intercept", "speed"], periods)
 
     def _draw(self, period: int, carry: Any) -> tuple[Tables, Any]:
         places, onward = self._walk.places(period, carry[0])

@@ -6,9 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from netsim.radio.fading import SteadyFading
 from netsim.randomness import stream
 from netsim.records import Packets
+from netsim.world import compiled
+from netsim.world.channel.quick import SteadyFading
 from netsim.world.jumps import PERIOD_S, Jumps, Pieces
 from netsim.world.link.link import Link
 from netsim.world.link.radio import ShannonLink
@@ -21,15 +22,12 @@ from netsim.world.traffic.source import Counts, Traffic
 #: Packets drawn at a time: enough to hide NumPy's overhead, few enough to stay in the CPU's cache.
 #: It is part of what a seed means.
 BATCH = 2**14
-#: The arrivals that NumPy draws in the time that it takes to load the sieve's compiled loop.
-WORTH_LOADING = 4e6
+#: What the sieve saves on each arrival.
+_SAVING_S = 7e-8
 
 
 class CoxTraffic(Traffic):
     """Poisson arrivals of the random intensity u(t) R(t) / L(t), each lost by its own chance."""
-
-    #: About how many arrivals this process has been asked to count, that a sieve could take.
-    _asked = 0.0
 
     def __init__(
         self,
@@ -78,9 +76,7 @@ class CoxTraffic(Traffic):
             floor_bps, peak_bps = peak_bps, next_peak_bps
 
     def counts(self, period: int, bin_s: float, users: int) -> Counts:
-        if self._sieve:
-            CoxTraffic._asked += self._per_period
-        if not self._sieve or CoxTraffic._asked < WORTH_LOADING:
+        if not (self._sieve and compiled.pays(_SAVING_S * self._per_period)):
             return super().counts(period, bin_s, users)
         sifting = self._ahead.pop((period, bin_s), None) or self._sift(period, bin_s)
         if self._threads > 1:  # The other threads draw the next period while the clock runs.

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from netsim.estimator import SLACK
-from netsim.radio.fading import SteadyFading
+from netsim.world.channel.quick import SteadyFading
 from netsim.world.jumps import Pieces
 from netsim.world.link.link import Link
 from netsim.world.traffic.source import Counts
@@ -68,7 +68,7 @@ class Sifting:
         self._given = (
             sieve.batch,
             (ends, pieces.row, pieces.start_s, length_s, pieces.value[1], peak_bps),
-            tuple(sieve.fading),
+            sieve.fading,
             (sieve.bounds, _SHIFT, int(_FIRST_CELL)),
             (float(counts.bin_s), SLACK, counts.first_bin),
         )

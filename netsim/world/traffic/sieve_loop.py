@@ -1,12 +1,13 @@
 """The compiled loop of `sieve.py`. Importing it loads Numba."""
 
-import contextlib
 from typing import Any
 
 import numba
 import numba.extending
 import numpy as np
 from numpy import uint64
+
+from netsim.world.compiled import loop
 
 #: Below this power, the rounding of a fade's coefficient could pass the slack of the bounds.
 _DEEPEST = np.float32(1e-3)
@@ -25,7 +26,7 @@ def _high_product(_typing: Any, _one: Any, _other: Any) -> tuple[Any, Any]:
     return numba.uint64(numba.uint64, numba.uint64), emit
 
 
-@numba.njit(nogil=True, error_model="numpy")
+@loop
 def sift(given: Any, start: int, stop: int, piece: int, pcg: Any, counts: Any) -> np.ndarray:
     """Draw arrivals `start` to `stop` as `CoxTraffic.packets` does, and count the clear cases.
 
@@ -34,7 +35,7 @@ def sift(given: Any, start: int, stop: int, piece: int, pcg: Any, counts: Any) -
     """
     batch, pieces, fading, (bounds, shift, first_cell), (bin_s, bin_slack, first_bin) = given
     ends, row, start_s, length_s, size_bits, peak_bps = pieces
-    mean_snr, speed_m_s, samples_per_m, direct, tables, offsets, gains = fading
+    mean_snr, speed_m_s, (samples_per_m, direct, tables, offsets, gains) = fading
     state_high, state_low, step_high, step_low = pcg[0], pcg[1], pcg[2], pcg[3]
     unsure, unsure_count, first_user = np.empty((stop - start, 4)), 0, row[piece]
     draws, samples = np.empty((3, batch)), np.empty(batch, np.int64)
@@ -104,7 +105,3 @@ def sift(given: Any, start: int, stop: int, piece: int, pcg: Any, counts: Any) -
                     unsure[unsure_count, 2], unsure[unsure_count, 3] = bar, fate
                     unsure_count += 1
     return unsure[:unsure_count]
-
-
-with contextlib.suppress(OSError, RuntimeError):  # No folder may be written to.
-    sift.enable_caching()

@@ -5,6 +5,7 @@ import pytest
 
 from netsim import World
 from netsim.records import Packets
+from netsim.world import compiled
 from netsim.world.jumps import PERIOD_S
 from netsim.world.traffic import cox, sieve
 from tests.worlds import world
@@ -15,7 +16,7 @@ INSTANT = {"link.follow_fading": False}
 
 @pytest.fixture(autouse=True)
 def always_sift(monkeypatch):
-    monkeypatch.setattr(cox, "WORTH_LOADING", 0)
+    monkeypatch.setattr(compiled, "LOADING_S", 0)
 
 
 def require_the_counts_of_its_packets(in_world, period, bin_s, *, sifted):
@@ -46,7 +47,6 @@ def require_the_counts_of_its_packets(in_world, period, bin_s, *, sifted):
         {"users.intensity_min": 0.0, "users.intensity_max": 0.0},
         {"link.model": "capacity", "traffic.holding_s": 0.01},
         {"channel.model": "tr38811", "access.beams": 7, **INSTANT},
-        {"what_if.median_link": True},
     ],
 )
 def test_the_sieve_counts_exactly_the_packets(values):
@@ -64,6 +64,7 @@ def test_the_sieve_counts_exactly_the_packets(values):
         {"mobility.model": "waypoint", **INSTANT},
         {"platforms.min_elevation_deg": 30.0},
         {"what_if.no_loss": True},
+        {"what_if.median_link": True},
         {"what_if.no_traffic": True, "what_if.users": [1]},
         {"availability.mean_offline_s": 100.0},
     ],
