@@ -25,6 +25,16 @@ class Senders(NamedTuple):
     cells: np.ndarray
     bits: np.ndarray
     time_left_s: np.ndarray
+    mean_snr: np.ndarray
+    fading: np.ndarray
+    power_per_hz: np.ndarray
+
+
+def measure(world: World, uplink: Uplink, users: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+    """The last three fields of `Senders`, for each of the times."""
+    mean_snr = world.channel.slow_snr(users, times_s)
+    fading = world.channel.snr(users, times_s) / mean_snr
+    return np.array([mean_snr, fading, uplink.power_per_hz(users, times_s)])
 
 
 class Allocation:
@@ -49,40 +59,42 @@ class Allocation:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each sender's hertz and power. `alone`, each has the whole band to draw on."""
         uplink, users, cells = self._uplink, senders.users, senders.cells
-        c_over_n0_hz = uplink.c_over_n0_hz(users, inr[cells], time_s)
+        c_over_n0_hz = uplink.c_over_n0_hz(senders.mean_snr, inr[cells])
         if alone or not self._part:
             hz = uplink.even_hz(1 if alone else np.bincount(cells)[cells], c_over_n0_hz)
-            return hz, uplink.power(users, hz, time_s)
+            return hz, uplink.power_at(senders.power_per_hz, hz)
 
-        hz, chosen = np.empty(users.size), np.full(users.size, np.nan)
+        hz, chosen = np.empty(users.size), np.empty(users.size)
         for rows, cell in self._cells(senders, c_over_n0_hz, time_s):
             answer = self._part.call("allocate", cell)
             if self._part.is_built_in:
                 hz[rows] = answer
             else:
                 hz[rows], chosen[rows] = self._checked(self._part, answer, cell)
-        hz[(hz < _LEAST_HZ) | (chosen == 0)] = 0
-        power = uplink.power(users, np.maximum(hz, _LEAST_HZ), time_s)
-        return hz, np.where(np.isnan(chosen), power, chosen) * (hz > 0)
+        hz[hz < _LEAST_HZ] = 0
+        power = uplink.power_at(senders.power_per_hz, np.maximum(hz, _LEAST_HZ))
+        if not self._part.is_built_in:
+            hz[chosen == 0] = 0
+            power = np.where(np.isnan(chosen), power, chosen)
+        return hz, power * (hz > 0)
 
     def _cells(
         self, senders: Senders, c_over_n0_hz: np.ndarray, time_s: float
     ) -> Iterator[tuple[slice, Cell]]:
         world, uplink, users = self._world, self._uplink, senders.users
-        now_s = np.full(users.size, time_s)
-        controlled_sinr = c_over_n0_hz * uplink.power_per_hz(users, time_s)
+        controlled_sinr = c_over_n0_hz * senders.power_per_hz
         arrays = {
             "users": users.copy(),
             "bits": senders.bits,
             "time_left_s": senders.time_left_s,
             "c_over_n0_hz": c_over_n0_hz,
-            "fading": world.channel.snr(users, now_s) / world.channel.slow_snr(users, now_s),
+            "fading": senders.fading,
             "best_sinr": np.minimum(controlled_sinr, world.link.usable_snr[1]),
             "most_hz": uplink.most_hz(c_over_n0_hz),
             "max_power_dbm": world.users.tx_power_dbm[users],
         }
         for array in arrays.values():
-            array.flags.writeable = False
+            array.setflags(write=False)
         end = 0
         for index, count in enumerate(np.bincount(senders.cells).tolist()):
             if count:
@@ -141,8 +153,10 @@ class Allocation:
 
     def _rehearse(self) -> None:
         """Let a copy that is then thrown away serve one sender and three, and save its state."""
+        time_s = self._world.settings.traffic.window_s
         for count in (1, min(3, len(self._world.users))):
-            ones = np.ones(count)
-            senders = Senders(np.arange(count), np.zeros(count, int), 1e6 * ones, ones)
-            self.divide(senders, np.zeros(1), self._world.settings.traffic.window_s)
+            users, ones = np.arange(count), np.ones(count)
+            measured = measure(self._world, self._uplink, users, time_s * ones)
+            senders = Senders(users, np.zeros(count, int), 1e6 * ones, ones, *measured)
+            self.divide(senders, np.zeros(1), time_s)
         self.restore(self.state())

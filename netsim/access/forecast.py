@@ -22,7 +22,10 @@ class Forecast:
         serving = world.channel.serving(users, now_s)
         self._cells, self._covered = np.maximum(serving, 0), serving >= 0
         self._snr = world.channel.slow_snr(users, now_s)
-        self._background_inr = uplink.background_inr(time_s)
+        self._clean_efficiency = self._efficiency(self._snr)
+        self._power_per_hz = uplink.power_per_hz(users, now_s)
+        self._background_inr = uplink.background_inr(time_s)[self._cells]
+        self._c_over_n0_hz = uplink.c_over_n0_hz(self._snr, self._background_inr)
 
     def chance(self, cohort: int) -> float:
         """That another user is in a random cohort which holds this one."""
@@ -36,15 +39,14 @@ class Forecast:
         uplink, users, cells, time_s = self._uplink, self._users, self._cells, self._time_s
         sending = sending * self._covered
         senders = 1 + np.bincount(cells, sending)[cells] - sending
-        inr = self._background_inr[cells]
-        hz = uplink.even_hz(senders, self._snr * uplink.own_hz / (1 + inr))
+        inr, hz = self._background_inr, uplink.even_hz(senders, self._c_over_n0_hz)
         if uplink.interferes:
-            power = sending * uplink.power(users, hz, time_s)
+            power = sending * uplink.power_at(self._power_per_hz, hz)
             caused = uplink.inr(users, cells, power[:, None], np.array([time_s]), fading=False)
             inr = inr + caused[cells, 0]
-            hz = uplink.even_hz(senders, self._snr * uplink.own_hz / (1 + inr))
-        sinr = self._snr * uplink.scale(hz, uplink.power(users, hz, time_s), inr)
-        return hz / uplink.own_hz * self._efficiency(sinr) / self._efficiency(self._snr)
+            hz = uplink.even_hz(senders, uplink.c_over_n0_hz(self._snr, inr))
+        sinr = self._snr * uplink.scale(hz, uplink.power_at(self._power_per_hz, hz), inr)
+        return hz / uplink.own_hz * self._efficiency(sinr) / self._clean_efficiency
 
     def cohort_bps(
         self, cohort: int, ready_s: np.ndarray, task: Task, clean_bps: np.ndarray

@@ -48,29 +48,32 @@ class Uplink:
         self._cells, self._everyone = np.arange(cells.count), np.arange(len(world.users))
         self._background = (-1, np.zeros(cells.count))
 
-    def power_per_hz(self, users: np.ndarray, time_s: float) -> np.ndarray:
-        """What power control asks of each user, before the cap; infinite without it."""
+    def power_per_hz(self, users: np.ndarray, times_s: np.ndarray) -> np.ndarray:
+        """What power control asks of each user at each time, before the cap; infinite without."""
         access = self._access
         if access.target_power_dbm is None:
-            return np.full(users.size, math.inf)
-        loss_db = self._world.channel.coupling_loss_db(users, np.full(users.size, time_s))
+            return np.full(times_s.shape, math.inf)
+        loss_db = self._world.channel.coupling_loss_db(users, times_s)
         dbm = controlled_power_dbm(access.target_power_dbm, access.compensation, loss_db, 1.0)
         return linear(dbm - self._world.users.tx_power_dbm[users])
 
     def power(self, users: np.ndarray, hz: np.ndarray | float, time_s: float) -> np.ndarray:
         """Each user's power in a share of so many hertz, which must be more than 0."""
+        return self.power_at(self.power_per_hz(users, np.full(users.size, time_s)), hz)
+
+    def power_at(self, power_per_hz: np.ndarray, hz: np.ndarray | float) -> np.ndarray:
+        """The same, where it is known what power control asks."""
         if self.sets_power:
-            return np.minimum(self.power_per_hz(users, time_s) * hz, 1)
-        return np.broadcast_to(hz / self.own_hz, users.shape)
+            return np.minimum(power_per_hz * hz, 1)
+        return np.full(power_per_hz.shape, hz / self.own_hz)
 
     def scale(self, hz: np.ndarray | float, power: np.ndarray, inr: np.ndarray) -> np.ndarray:
         """The SINR, over the SNR in `link.bandwidth_hz` at full power."""
         return power * (self.own_hz / hz) / (1 + inr)
 
-    def c_over_n0_hz(self, users: np.ndarray, inr: np.ndarray, time_s: float) -> np.ndarray:
+    def c_over_n0_hz(self, mean_snr: np.ndarray, inr: np.ndarray) -> np.ndarray:
         """The mean received power at full power, over the density of noise and interference."""
-        snr = self._world.channel.slow_snr(users, np.full(users.size, time_s))
-        return snr * self.own_hz / (1 + inr)
+        return mean_snr * self.own_hz / (1 + inr)
 
     def most_hz(self, c_over_n0_hz: np.ndarray) -> np.ndarray:
         """The widest share that is of use: in a wider one the SINR is too low for the link."""

@@ -121,6 +121,8 @@ class Cohort:
     def _end(self, attempt: Attempt, _: simpy.Event | None = None) -> None:
         if self._rows.pop(attempt.user, None) is not None:
             self._stage.leave(attempt)
+            if not self._rows:
+                self._uploads.close()  # Alarms that no longer matter keep the cohort alive.
 
     def _cut(self, rows: np.ndarray, outcomes: list[Outcome]) -> list[Attempt]:
         now_s = np.full(rows.size, self._env.now, float)

@@ -12,7 +12,8 @@ from netsim.access.band import Band, BandLane
 from netsim.access.broadcast import Broadcast
 from netsim.access.forecast import Forecast
 from netsim.access.lane import Airtime, Lane
-from netsim.access.scheduler import ScheduledLane, Scheduler
+from netsim.access.scheduled_lane import ScheduledLane
+from netsim.access.scheduler import Scheduler
 from netsim.access.uplink import Uplink
 from netsim.access.usage import Usage
 from netsim.records import Attempt, Outcome, Packets

@@ -103,6 +103,11 @@ class Uploads:
                 self._band.measure(airtime, leg.slots, leg.since_s, min(leg.until_s, time_s))
         return airtime
 
+    def close(self) -> None:
+        """Free what is kept of the uploads."""
+        self.next_s[:] = np.inf
+        self._rngs, self._to_go, self._legs = [], [], []
+
     def _send(self, rows: np.ndarray) -> np.ndarray:
         """Play the next leg of each, and tell whether its message has left."""
         since_s, packet_bits = self.next_s[rows], self._link.packet_bits

@@ -10,6 +10,8 @@ from netsim.world.steps import Index
 Scale = np.ndarray | float
 #: One time for all users, or one for each.
 Moment = np.ndarray | float
+#: Some quantities, each with a value for every moment.
+Sounding = tuple[np.ndarray, ...] | np.ndarray
 
 
 class Link(Protocol):
@@ -26,6 +28,15 @@ class Link(Protocol):
         estimated_scale: Scale | None = None,
     ) -> np.ndarray:
         """The condition of each user's link. One that adapts believes in `estimated_scale`."""
+        return self.state_of(self.sound(users, times_s), scale, estimated_scale)
+
+    def sound(self, users: Index, times_s: np.ndarray) -> Sounding:
+        """All of that which the world decides."""
+
+    def state_of(
+        self, sounding: Sounding, scale: Scale = 1.0, estimated_scale: Scale | None = None
+    ) -> np.ndarray:
+        """The rest, which is cheap."""
 
     def rate_bps(self, state: np.ndarray) -> np.ndarray:
         """The rate in that condition: 0 out of coverage and during a handover."""

@@ -13,7 +13,7 @@ import scipy
 from netsim.radio import nr, qam
 from netsim.radio.budget import decibels, linear
 from netsim.world.channel.channel import Channel
-from netsim.world.link.link import Link, Moment, Scale
+from netsim.world.link.link import Link, Moment, Scale, Sounding
 from netsim.world.link.settings import LinkSettings
 from netsim.world.steps import Index
 
@@ -159,14 +159,14 @@ def _batches(counts: np.ndarray) -> Iterable[slice]:
 class ShannonLink(RadioLink):
     """The paper's link, R = b log2(1 + SNR) with the exact QAM error rate. Its state is the SNR."""
 
-    def state(
-        self,
-        users: Index,
-        times_s: np.ndarray,
-        scale: Scale = 1.0,
-        estimated_scale: Scale | None = None,
+    def sound(self, users: Index, times_s: np.ndarray) -> Sounding:
+        return self._channel.snr(users, times_s), self._channel.connected(users, times_s)
+
+    def state_of(
+        self, sounding: Sounding, scale: Scale = 1.0, estimated_scale: Scale | None = None
     ) -> np.ndarray:
-        return self._channel.snr(users, times_s) * scale * self._channel.connected(users, times_s)
+        snr, connected = sounding
+        return snr * scale * connected
 
     def rate_bps(self, state: np.ndarray) -> np.ndarray:
         return self._settings.bandwidth_hz * np.log2(1 + state)
@@ -217,19 +217,19 @@ class NrLink(RadioLink):
     _stride, _most_samples = 4, 64
     _EFFICIENCY = np.append(nr.EFFICIENCY, 0)
 
-    def state(
-        self,
-        users: Index,
-        times_s: np.ndarray,
-        scale: Scale = 1.0,
-        estimated_scale: Scale | None = None,
-    ) -> np.ndarray:
-        channel, believed = self._channel, scale if estimated_scale is None else estimated_scale
+    def sound(self, users: Index, times_s: np.ndarray) -> Sounding:
         if (shape := np.broadcast(users, times_s).shape) != np.shape(times_s):
             times_s = np.broadcast_to(times_s, shape)
         measured_s = np.maximum(times_s - self._settings.estimate_delay_s, 0)
-        measured, snr = channel.snr(users, np.array([measured_s, times_s]))
-        mcs = np.where(channel.connected(users, times_s), self._mcs(measured * believed), -1)
+        measured, snr = self._channel.snr(users, np.array([measured_s, times_s]))
+        return snr, measured, self._channel.connected(users, times_s)
+
+    def state_of(
+        self, sounding: Sounding, scale: Scale = 1.0, estimated_scale: Scale | None = None
+    ) -> np.ndarray:
+        snr, measured, connected = sounding
+        believed = scale if estimated_scale is None else estimated_scale
+        mcs = np.where(connected, self._mcs(measured * believed), -1)
         return np.array([decibels(snr * scale), mcs])
 
     def rate_bps(self, state: np.ndarray) -> np.ndarray:
@@ -241,7 +241,7 @@ class NrLink(RadioLink):
     def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
         return np.where(state[1] < 0, 1.0, self._errors(state[0], state))
 
-    @property
+    @cached_property
     def usable_snr(self) -> tuple[float, float]:
         least, best = linear(nr.THRESHOLD_DB[[0, -1]] + self._settings.margin_db)
         return least, best

@@ -10,7 +10,7 @@ import numpy as np
 
 from netsim.randomness import stream
 from netsim.traces.records import LinkTrace
-from netsim.world.link.link import Moment, Scale
+from netsim.world.link.link import Link, Moment, Scale, Sounding
 from netsim.world.steps import Index
 
 _log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ class _Loop:
         return loops * self._bits[-1] + np.interp(within_s, self.edges_s, self._bits)
 
 
-class TracedLink:
+class TracedLink(Link):
     """Measured throughputs, looped. The state is the mean rate in the slot around the moment.
 
     The traces go to the users in order. A trace's first user starts at its beginning, and each
@@ -58,15 +58,14 @@ class TracedLink:
             link._factor = np.where(chosen, np.median(overall_bps) / overall_bps, 1)
         return link
 
-    def state(
-        self,
-        users: Index,
-        times_s: np.ndarray,
-        scale: Scale = 1.0,
-        estimated_scale: Scale | None = None,
-    ) -> np.ndarray:
+    def sound(self, users: Index, times_s: np.ndarray) -> Sounding:
         starts_s = times_s + self._offset_s[users] - self._slot_s / 2
-        return self._mean_bps(users, starts_s, self._slot_s)
+        return (self._mean_bps(users, starts_s, self._slot_s),)
+
+    def state_of(
+        self, sounding: Sounding, scale: Scale = 1.0, estimated_scale: Scale | None = None
+    ) -> np.ndarray:
+        return sounding[0]
 
     def rate_bps(self, state: np.ndarray) -> np.ndarray:
         return state
