@@ -1,57 +1,69 @@
-"""How the CPU time of a round grows with the clients who share the air.
+"""The CPU time of a round on a shared band, in turns with the first release.
 
-    python benchmarks/senders.py [--senders 80 800] [--turns 5]
+    python benchmarks/senders.py [--senders 200 400 800] [--turns 1] [--schedulers]
 
-Every user is asked. The band either grows with the senders, so that the round stays alike, or stays
-as it is, so that the deadline cuts off more of them. Background packets are not timed.
+Every user of haps_200 is asked. The band is 7 MHz for each 80 of them, so that the round stays
+alike as they grow. The warm-up is not timed. The release has no schedulers, so they stand alone.
 """
 
 import argparse
+import json
 import statistics
 import time
+
+from release import RELEASE, TODAY, checkout, printed
 
 import scenarios
 from netsim import Network, Task, World
 
-CASES = {
-    "processor sharing": ("haps_200", {"link.shared_bandwidth_hz": 7e6}),
-    "scarce": ("haps_200_scarce", {}),
-    "beams": ("haps_200_beams", {}),
-}
-MODEL_BITS, USUAL_SENDERS = 976_192, 80
+MODEL_BITS, USUAL_SENDERS, USUAL_BAND_HZ = 976_192, 80, 7e6
+SCHEDULED = ("haps_200_scarce", "haps_200_beams")
 
 
-def round_s(preset: str, values: dict, senders: int, band_grows: bool) -> float:
-    scenario = scenarios.load(preset, {**values, "users.count": senders})
-    if band_grows:
-        band_hz = scenario.link.shared_bandwidth_hz * senders / USUAL_SENDERS
-        scenario = scenario.with_values({"link.shared_bandwidth_hz": band_hz})
-    network = Network(World(scenario), start_s=0.0, metered=False)
+def play(preset: str, senders: int) -> tuple[float, int]:
+    """The seconds, and the updates that arrived."""
+    usual_hz = scenarios.load(preset).link.shared_bandwidth_hz or USUAL_BAND_HZ
+    band_hz = usual_hz * senders / USUAL_SENDERS
+    scenario = scenarios.load(preset, {"users.count": senders, "link.shared_bandwidth_hz": band_hz})
+    network = Network(World(scenario))
+    network.observe()
     sizes = {"download_bits": MODEL_BITS, "upload_bits": MODEL_BITS}
     task = Task(round=0, deadline_s=scenario.round.deadline_s, epochs=4, **sizes)
     start = time.process_time()
     network.dispatch(task, range(senders), [250] * senders)
-    network.wait()
-    return time.process_time() - start
+    attempts = network.wait()
+    return time.process_time() - start, sum(attempt.delivered for attempt in attempts)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--senders", type=int, nargs="+", default=[80, 800])
-    parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--senders", type=int, nargs="+", default=[200, 400, 800])
+    parser.add_argument("--turns", type=int, default=1)
+    parser.add_argument("--schedulers", action="store_true", help="also time the schedulers")
+    parser.add_argument("--one", type=int, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    print(f"{'':<32}" + "".join(f"{count:>9,}" for count in options.senders) + f"{'ratio':>9}")
-    for name, case in CASES.items():
-        for band_grows in (True, False):
-            # The sizes take turns, so that a change in the machine's load meets them alike.
-            turns = [
-                [round_s(*case, count, band_grows) for count in options.senders]
-                for _ in range(options.turns)
+    if options.one:
+        print(json.dumps(play("haps_200", options.one)))
+        return
+
+    print(f"{'senders':>8}{RELEASE:>11}{'today':>9}{'ratio':>8}{'ms a sender':>13}  arrived")
+    for senders in options.senders:
+        turns = [
+            [
+                json.loads(printed(code, __file__, f"--one={senders}"))
+                for code in (checkout(), TODAY)
             ]
-            seconds = [statistics.median(times) for times in zip(*turns, strict=True)]
-            label = f"{name}, band {'grows' if band_grows else 'fixed'}"
-            cells = "".join(f"{value:>9.2f}" for value in seconds)
-            print(f"{label:<32}{cells}{seconds[-1] / seconds[0]:>9.1f}", flush=True)
+            for _ in range(options.turns)
+        ]
+        then_s, now_s = (statistics.median(turn[side][0] for turn in turns) for side in (0, 1))
+        print(
+            f"{senders:>8,}{then_s:>9.2f} s{now_s:>7.2f} s{then_s / now_s:>7.1f}x"
+            f"{1e3 * now_s / senders:>13.2f}  {turns[0][0][1]} and {turns[0][1][1]}",
+            flush=True,
+        )
+    for preset in SCHEDULED * options.schedulers:
+        cells = (f"{senders:,} in {play(preset, senders)[0]:.2f} s" for senders in options.senders)
+        print(f"{preset}: {', '.join(cells)}", flush=True)
 
 
 if __name__ == "__main__":
