@@ -5,7 +5,8 @@
 hapsfl runs the background traffic of haps_200: varying load and sizes, fading, an error rate and a
 loss for each packet, and the estimates of volume and burstiness. ns.py gets the same users with
 their mean rates and losses, as Poisson sources through a port and a wire to a sink. It simulates
-less time, as only the rate counts. Each runs on one core, and they take turns.
+less time, as only the rate counts. They take turns: hapsfl on one core, hapsfl on all, and ns.py,
+which can use only one. Making the world and loading the compiled loops count for nobody.
 """
 
 import argparse
@@ -24,6 +25,7 @@ from ns.port.port import Port
 from ns.port.wire import Wire
 
 import scenarios
+from fl.training.machine import usable_cores
 from netsim import Network, World
 
 HAPSFL_S, NS_PY_S = 1200.0, 20.0
@@ -67,16 +69,22 @@ def ns_py(world: World, per_s: np.ndarray) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--turns", type=int, default=5)
-    ours, theirs = [], []
-    for _ in range(parser.parse_args().turns):
-        world = World(scenarios.load("haps_200"))
-        speed, per_s = hapsfl(world)
-        ours.append(speed)
+    turns, scenario = parser.parse_args().turns, scenarios.load("haps_200")
+    ours, theirs = {threads: [] for threads in (1, usable_cores())}, []
+    _, per_s = hapsfl(world := World(scenario))
+    for _ in range(turns):
+        for threads, speeds in ours.items():
+            speed, found = hapsfl(World(scenario, threads=threads))
+            if not np.array_equal(found, per_s):
+                raise SystemExit(f"{threads} threads counted other packets")
+            speeds.append(speed)
         theirs.append(ns_py(world, per_s))
-    ratios = np.divide(ours, theirs)
-    print(f"hapsfl       {median(ours):>12,.0f} packets a second")
-    print(f"ns.py {version('ns.py'):<6} {median(theirs):>12,.0f}")
-    print(f"ratio        {median(ratios):>12.0f} (from {ratios.min():.0f} to {ratios.max():.0f})")
+    print(f"{'':<18}{'packets a second':>18}  over ns.py's")
+    print(f"{'ns.py ' + version('ns.py'):<18}{median(theirs):>18,.0f}")
+    for threads, speeds in ours.items():
+        name, ratios = f"hapsfl, {threads} core{'s' * (threads > 1)}", np.divide(speeds, theirs)
+        spread = f"from {ratios.min():.0f} to {ratios.max():.0f}"
+        print(f"{name:<18}{median(speeds):>18,.0f}  {median(ratios):.0f} ({spread})")
 
 
 if __name__ == "__main__":
