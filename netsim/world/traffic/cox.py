@@ -103,12 +103,7 @@ class CoxTraffic(Traffic):
         offered_bps = float(self._users.intensity @ self._peak_bps)
         self._per_period = offered_bps * self._settings.mean_inverse_size * PERIOD_S
         self._sieve: Sieve | None = None
-        if (
-            fading
-            and isinstance(link, ShannonLink)
-            and not link._follows
-            and link._lossless is None
-        ):
+        if fading and isinstance(link, ShannonLink) and link.is_instant:
             self._sieve = Sieve(link, fading, BATCH)
         self._ahead: dict[tuple[int, float], Sifting] = {}
 
