@@ -1,7 +1,9 @@
 """The round of `benchmarks/training.py` as others would run it. Each function returns seconds."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -9,13 +11,14 @@ import torch
 from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 from torch import nn
 from torch.nn.functional import cross_entropy
-from torch.utils.data import DataLoader, TensorDataset
 from torch.utils.flop_counter import FlopCounterMode
 
 from fl.data.catalog import Shape
-from fl.data.dataset import Dataset
+from fl.data.dataset import load_dataset
 from fl.training.autograd.build import build_model
+from fl.training.pool import Pool
 from fl.training.settings import TrainingSettings
+from scenarios import Scenario
 
 Images = tuple[torch.Tensor, torch.Tensor]
 
@@ -30,47 +33,30 @@ class Work:
     shape: Shape
     clients: list[Images]
     test: Images
+    source: str
 
     @classmethod
-    def of(cls, dataset: Dataset, settings: TrainingSettings, clients: int, samples: int) -> "Work":
-        def tensors(images: np.ndarray, labels: np.ndarray) -> Images:
-            standardised = ((images - dataset.mean) / dataset.std).astype(np.float32)
-            return torch.tensor(standardised).permute(0, 3, 1, 2).contiguous(), torch.tensor(labels)
+    def of(cls, scenario: Scenario, part: int = 0, parts: int = 1) -> "Work":
+        """As many clients and images as the scenario's round has, or an equal part of them."""
+        dataset, users = load_dataset(scenario.data), scenario.users.count
+        mean, std = np.float32(dataset.mean), np.float32(dataset.std)
 
+        def tensors(images: np.ndarray, labels: np.ndarray) -> Images:
+            standardised = torch.from_numpy((images - mean) / std)
+            return standardised.permute(0, 3, 1, 2).contiguous(), torch.tensor(labels)
+
+        clients = scenario.selection.cohort(users)
+        samples = scenario.data.samples_per_user or len(dataset.train_targets) // users
         order = np.random.default_rng(0).permutation(len(dataset.train_targets))
-        shares = order[: clients * samples].reshape(clients, samples)
+        shares = order[: clients * samples].reshape(clients, samples)[part::parts]
         data = [tensors(dataset.train_inputs[rows], dataset.train_targets[rows]) for rows in shares]
+        test = tensors(dataset.test_inputs[part::parts], dataset.test_targets[part::parts])
         return cls(
-            settings, dataset.shape, data, tensors(dataset.test_inputs, dataset.test_targets)
+            scenario.training, dataset.shape, data, test, f"{dataset.name}, {dataset.origin}"
         )
 
     def model(self) -> nn.Module:
         return build_model(self.settings.model, self.shape, seed=0)[0]
-
-
-def textbook(work: Work) -> float:
-    """One client after another, with a DataLoader, torch's SGD and the proximal term as a loss."""
-    settings, server, client = work.settings, work.model(), work.model()
-    start = time.perf_counter()
-    states = []
-    for images in work.clients:
-        client.load_state_dict(server.state_dict())
-        _mean_loss(client, images)
-        optimiser = torch.optim.SGD(client.parameters(), settings.learning_rate, settings.momentum)
-        loader = DataLoader(TensorDataset(*images), settings.batch_size, shuffle=True)
-        client.train()
-        for _ in range(settings.epochs):
-            for x, y in loader:
-                optimiser.zero_grad()
-                pairs = zip(client.parameters(), server.parameters(), strict=True)
-                distance = sum((w - q.detach()).square().sum() for w, q in pairs)
-                (cross_entropy(client(x), y) + settings.proximal / 2 * distance).backward()
-                optimiser.step()
-        _mean_loss(client, images)
-        states.append({name: tensor.clone() for name, tensor in client.state_dict().items()})
-    server.load_state_dict({name: sum(s[name] for s in states) / len(states) for name in states[0]})
-    _mean_loss(server, work.test)
-    return time.perf_counter() - start
 
 
 def pfl_research(work: Work) -> float:
@@ -127,6 +113,35 @@ def pfl_research(work: Work) -> float:
     return time.perf_counter() - start
 
 
+def warm_up(work: Work) -> None:
+    """pfl-research's imports, and torch's first calls at these shapes."""
+    pfl_research(replace(work, clients=work.clients[:1], test=work.clients[0]))
+
+
+@contextmanager
+def pfl_in_processes(cores: int) -> Iterator[Callable[[Scenario], float]]:
+    """pfl-research with a single-threaded process a core, as its distributed mode would run.
+
+    Each takes an equal part of the round. They exchange nothing, which flatters them a little.
+    """
+    with closing(Pool(list, cores)) as pool:  # pfl does not start in a child of multiprocessing
+
+        def play(scenario: Scenario) -> float:
+            list(pool.map(_take, [(scenario, part, cores) for part in range(cores)]))
+            return max(pool.map(_play, [()] * cores))
+
+        yield play
+
+
+def _take(taken: list[Work], scenario: Scenario, part: int, parts: int) -> None:
+    taken.append(Work.of(scenario, part, parts))
+    warm_up(taken[0])
+
+
+def _play(taken: list[Work]) -> float:
+    return pfl_research(taken.pop())
+
+
 def arithmetic_limit(work: Work) -> float:
     """The round's multiplications and additions, at the best rate of a large float32 product.
 
@@ -157,10 +172,3 @@ def _sgemm_flops_per_s(side: int = 2048) -> float:
                 product()
                 seconds.append(time.perf_counter() - start)
     return 2 * side**3 / min(seconds)
-
-
-@torch.no_grad()
-def _mean_loss(model: nn.Module, images: Images) -> float:
-    x, y = images
-    model.eval()
-    return cross_entropy(torch.cat([model(part) for part in x.split(EVALUATION_BATCH)]), y).item()
