@@ -11,7 +11,7 @@ import pandas as pd
 
 from netsim.errors import InputError
 from netsim.records import Outcome
-from scenarios.explain import past
+from scenarios.explain import past, scenes
 from scenarios.explain.changes import Change, changes_for
 from scenarios.explain.replay import Replay, Scene, TooLongError
 from scenarios.results import storage
@@ -39,11 +39,11 @@ def explain(
     replay = replay_of(run, channel=channel, allocator=allocator)
     changes = changes_for(run.scenario)
     table = _blank(replay, changes)
-    groups = replay.groups(table.index)
+    groups = scenes.groups(replay, table.index)
     for done, watched in enumerate(groups):
         if progress:
             progress("Replaying", done, len(groups))
-        if scene := replay.scene(watched):
+        if scene := scenes.find(replay, watched):
             _fill(table, answer(replay, scene, changes, patience_s(replay, scene)))
     _require_replayed(run, table, len(table))
     table = table.sort_values(["round", "user"], kind="stable", ignore_index=True)
@@ -66,7 +66,7 @@ def sample(run: StoredRun, most_tasks: int, deadline_s: float) -> pd.DataFrame:
     tried = 0
     with suppress(TooLongError):
         for watched in groups:
-            if scene := replay.scene(watched):
+            if scene := scenes.find(replay, watched):
                 _fill(table, answer(replay, scene, shared, deadline_s))
                 if some := [row for row in watched if row in singly]:
                     _fill(table, answer(replay, scene.watching(some), own))
@@ -136,8 +136,8 @@ def _affordable(
     """The groups that get `shared` replays each, and the rows of them that get `own` more."""
     if not (replay.shares_air or replay.races):
         rows = rows[_evenly(len(rows), most_tasks // (shared + own))]
-        return replay.groups(rows), set(rows)
-    groups = replay.groups(rows)
+        return scenes.groups(replay, rows), set(rows)
+    groups = scenes.groups(replay, rows)
     cohort = int(replay.tasks.groupby("start_s").size().max())
     size = cohort * (_COHORTS_A_SCENE if replay.overlaps else 1)
     affordable = most_tasks // (shared * size)

@@ -11,7 +11,7 @@ from netsim.errors import InputError
 from netsim.radio.budget import decibels
 from netsim.records import Attempt, Outcome, Packets
 from netsim.world.world import World
-from scenarios.explain import past
+from scenarios.explain import past, scenes
 from scenarios.explain.answers import answer, patience_s, replay_of
 from scenarios.explain.changes import Change, changes_for
 from scenarios.explain.replay import Replay
@@ -51,8 +51,8 @@ def course_of(run: StoredRun, round_index: int, user: int, **parts: Any) -> Cour
     """Of a user who was asked twice in the round, the first task that dropped out."""
     replay = replay_of(run, **parts)
     row, world = _find(run, replay, round_index, user), replay.world
-    groups = replay.groups(replay.dropouts.index)  # As in the table, so that the two agree.
-    task, scene = replay.row(row), replay.scene(next((g for g in groups if row in g), [row]))
+    groups = scenes.groups(replay, replay.dropouts.index)  # As in the table, so that the two agree.
+    task, scene = replay.row(row), scenes.find(replay, next((g for g in groups if row in g), [row]))
     if scene is None:
         raise InputError(f"this task cannot be replayed exactly: {past.why_not_as_stored(run)}")
     sent: list[Packets] = []

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fl.rounds.network import receiver, sender
+from fl.rounds.network import sender
 from fl.rounds.schedule import make_schedule
 from fl.selection.policy import Choice
 from netsim.clock.client import Client, FirstReleaseClient
 from netsim.clock.network import Network
+from netsim.clock.orders import Order
 from netsim.records import Attempt, Outcome, Packets, Task
 from netsim.world.world import World
 from scenarios.explain import past
@@ -56,10 +57,10 @@ class Replay:
 
     def __init__(self, run: StoredRun, world: World, most_tasks: float = math.inf) -> None:
         self.world, self.tasks, self._left = world, past.tasks_of(run), most_tasks
-        self._starts_s = self.tasks.start_s.to_numpy(float)
+        self.starts_s = self.tasks.start_s.to_numpy(float)
         self._rows: dict[int, Any] = {}
         scenario, is_ours = run.scenario, run.driver in ("policy", "hand")
-        self._rules, self._cohort = scenario.round, scenario.selection.cohort
+        self._rules, self.cohort = scenario.round, scenario.selection.cohort
         self._margin = self._rules.upload_margin if is_ours and self._rules.partial_work else None
         self._first_round_of_ours = past.first_round_of_ours(run)
         self.shares_air = shares_air(scenario)
@@ -79,27 +80,6 @@ class Replay:
             block = self.tasks.iloc[index - index % _BLOCK :][:_BLOCK]
             self._rows |= {row.Index: row for row in block.itertuples()}
         return self._rows[index]
-
-    def groups(self, rows: pd.Index) -> list[list[int]]:
-        """The rows that can be watched together, in the order of time."""
-        tasks = self.tasks.loc[rows]
-        # A user works on one task at a time, and an outside engine may ask it twice in a round.
-        apart = tasks.groupby(["round", "user"]).cumcount() if self.overlaps else tasks.start_s
-        keys = [tasks["round"], apart]
-        return [group.index.tolist() for _, group in tasks.groupby(keys)]
-
-    def scene(self, watched: list[int]) -> Scene | None:
-        """One that gives the stored rows when nothing is changed, if there is any."""
-        if self.overlaps:
-            return self._scene_in_mid_run(watched)
-        scene = Scene(watched, watched)
-        if self.shares_air or self.races:
-            rows = self._asked_with(watched[0])
-            scene = Scene(watched, rows, self._allocator_before(rows[0]))
-        attempts = self.play(scene)
-        if not self._are_as_stored(scene, attempts):
-            return None
-        return replace(scene, closes_s=self._closes_s(attempts)) if self.races else scene
 
     def saved(self, scene: Scene, change: Change) -> dict[int, bool]:
         """Whether each watched task would have arrived."""
@@ -139,6 +119,33 @@ class Replay:
             attempts = self._as_asked(network, scene, deadline_s)
         network.flush()
         return attempts
+
+    def asked_with(self, row: int) -> range:
+        """The rows of the tasks that began at the same moment."""
+        start_s = self.starts_s[row]
+        return range(*(int(self.starts_s.searchsorted(start_s, s)) for s in ("left", "right")))
+
+    def allocator_before(self, row: int) -> Any:
+        """An allocator that remembers is brought there by playing all that came before."""
+        if not self._first_allocator:
+            return None
+        done, state = self._allocator if self._allocator[0] <= row else (0, self._first_allocator)
+        while done < row:
+            rows = self.asked_with(done)
+            scene = Scene(list(rows), rows, state)
+            network = self._network(scene, None)
+            if self.races and self.row(done).kind == "update":
+                self._race(network, [self.row(row) for row in rows])
+            else:
+                self._as_asked(network, scene, 0.0)
+            done, state = self._allocator = rows.stop, network.state()["allocator"]
+        return state
+
+    def platforms(self, time_s: float) -> np.ndarray:
+        """The one that serves each user."""
+        users = np.arange(len(self.world.users))
+        cells = self.world.channel.serving(users, np.full(users.size, time_s))
+        return self.world.cells.locate(cells)[0]
 
     def _as_asked(self, network: "_Network", scene: Scene, deadline_s: float) -> Attempts:
         """Start each task when it was started. A user who is still at work keeps a watched one."""
@@ -182,9 +189,9 @@ class Replay:
         """A round of over-selection, closed by the engine's own rule."""
         users, samples = np.array([t.user for t in tasks]), np.zeros(len(self.world.users), int)
         samples[users] = [task.samples for task in tasks]
-        schedule = make_schedule(self._rules, network, samples, self._cohort)
+        schedule = make_schedule(self._rules, network, samples, self.cohort)
         choice = Choice(users, epochs={task.user: task.epochs for task in tasks})
-        seen: Any = SimpleNamespace(platform=self._platforms(network.now_s))
+        seen: Any = SimpleNamespace(platform=self.platforms(network.now_s))
         rows = {task.user: task.Index for task in tasks}
         attempts = schedule.play(self._task(network, tasks), choice, seen)[1]
         return {rows[attempt.user]: attempt for attempt in attempts}
@@ -209,7 +216,7 @@ class Replay:
     def _network(self, scene: Scene, change: Change | None, on_packets: Any = None) -> "_Network":
         users = [self.row(row).user for row in scene.watched]
         world = change.made_in(self.world, users) if change else self.world
-        start_s, charge_j = self._starts_s[scene.rows[0]].item(), np.full(len(world.users), np.inf)
+        start_s, charge_j = self.starts_s[scene.rows[0]].item(), np.full(len(world.users), np.inf)
         if world.settings.devices.battery_j:
             first = self.tasks.iloc[scene.rows].drop_duplicates("user")
             charge_j[first.user] = first.charge_j
@@ -218,64 +225,6 @@ class Replay:
         origin = {"start_s": start_s, "charge_j": charge_j, "allocator": allocator}
         network.restore(origin | {"now_s": start_s, "journal": []})
         return network
-
-    def _asked_with(self, row: int) -> range:
-        start_s = self._starts_s[row]
-        return range(*(int(self._starts_s.searchsorted(start_s, s)) for s in ("left", "right")))
-
-    def _allocator_before(self, row: int) -> Any:
-        """An allocator that remembers is brought there by playing all that came before."""
-        if not self._first_allocator:
-            return None
-        done, state = self._allocator if self._allocator[0] <= row else (0, self._first_allocator)
-        while done < row:
-            rows = self._asked_with(done)
-            scene = Scene(list(rows), rows, state)
-            network = self._network(scene, None)
-            if self.races and self.row(done).kind == "update":
-                self._race(network, [self.row(row) for row in rows])
-            else:
-                self._as_asked(network, scene, 0.0)
-            done, state = self._allocator = rows.stop, network.state()["allocator"]
-        return state
-
-    def _scene_in_mid_run(self, watched: list[int]) -> Scene | None:
-        """The air forgets, so begin ever earlier until the start no longer shows."""
-        first = self.row(watched[0])
-        before = self.tasks.iloc[: watched[0] + 1]
-        back_s = max(first.start_s - before.start_s[~(before.end_s < first.start_s)].min(), 1e-3)
-        while True:
-            back_s *= 2
-            start = int(self._starts_s.searchsorted(first.start_s - back_s))
-            scene = Scene(watched, range(start, len(self.tasks)))
-            if self._are_as_stored(scene, self.play(scene)):
-                return scene
-            if not start:
-                return None
-
-    def _are_as_stored(self, scene: Scene, attempts: Attempts) -> bool:
-        """The watched tasks, and all that were at work beside them."""
-        since_s = self.row(scene.watched[0]).start_s
-        return attempts.keys() >= set(scene.watched) and all(
-            past.is_as_stored(attempt, task)
-            for row, attempt in attempts.items()
-            if (task := self.row(row)).outcome != Outcome.RUN_ENDED and task.end_s >= since_s
-        )
-
-    def _closes_s(self, attempts: Attempts) -> tuple[float, ...]:
-        arrived = [attempt for attempt in attempts.values() if attempt.delivered]
-        serving = self._platforms(next(iter(attempts.values())).start_s)
-        closes_s = []
-        for platform in range(count := self.world.platforms.count):
-            enough = self._cohort(int(np.sum(serving == platform)) if count > 1 else serving.size)
-            ends_s = sorted(a.end_s for a in arrived if receiver(a) == platform)
-            closes_s.append(ends_s[enough - 1] if 0 < enough <= len(ends_s) else math.inf)
-        return tuple(closes_s)
-
-    def _platforms(self, time_s: float) -> np.ndarray:
-        users = np.arange(len(self.world.users))
-        cells = self.world.channel.serving(users, np.full(users.size, time_s))
-        return self.world.cells.locate(cells)[0]
 
 
 def _any_overlap(tasks: pd.DataFrame) -> bool:
@@ -288,5 +237,5 @@ class _Network(Network):
 
     client = Client
 
-    def _start(self, kind: type[Client], orders: list[tuple[Task, int, int]]) -> None:
+    def _start(self, kind: type[Client], orders: list[Order]) -> None:
         super()._start(self.client, orders)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hapsfl
-from scenarios.explain import CHANGES, answers
+from scenarios.explain import CHANGES, answers, scenes
 from tests.scenarios.small import NO_TRAINING, run, small
 
 BASE = NO_TRAINING | {
@@ -158,7 +158,7 @@ def test_every_round_replays_to_its_stored_rows(tmp_path, mix):
     replay = answers.replay_of(result)
     rows = replay.tasks.index[replay.tasks.outcome != "run_ended"]
     assert len(rows) >= len(result.clients[result.clients.outcome != "run_ended"]) > 5
-    assert all(replay.scene(watched) for watched in replay.groups(rows))
+    assert all(scenes.find(replay, watched) for watched in scenes.groups(replay, rows))
 
 
 def test_a_scene_in_mid_run_answers_as_a_replay_from_the_start(tmp_path):
@@ -167,8 +167,10 @@ def test_a_scene_in_mid_run_answers_as_a_replay_from_the_start(tmp_path):
         tmp_path, BASE, MIXES["async on a band"], values, {"link.shared_bandwidth_hz": 7e5}
     )
     replay = answers.replay_of(result)
-    watched = replay.groups(replay.tasks.index[replay.tasks.outcome == "deadline_upload"])[-1]
-    scene = replay.scene(watched)
+    watched = scenes.groups(replay, replay.tasks.index[replay.tasks.outcome == "deadline_upload"])[
+        -1
+    ]
+    scene = scenes.find(replay, watched)
     assert scene.rows[0] > 0
     whole = type(scene)(watched, range(len(replay.tasks)))
     ours, theirs = (answers.answer(replay, each, [], 60.0)["needed_s"] for each in (scene, whole))

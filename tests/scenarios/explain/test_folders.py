@@ -8,7 +8,7 @@ import pytest
 
 import hapsfl as package
 from netsim.errors import InputError
-from scenarios.explain import answers
+from scenarios.explain import answers, scenes
 from scenarios.results import storage
 from scenarios.results.seals import seal
 from tests.scenarios.small import NO_TRAINING, ROOT, contents, run, small
@@ -140,7 +140,7 @@ def test_runs_of_the_first_release(tmp_path, name):
     result = package.Run(shutil.copytree(STORED / name, tmp_path / "old"))
     replay = answers.replay_of(result)
     ended = replay.tasks.index[replay.tasks.outcome != "run_ended"]
-    assert all(replay.scene(watched) for watched in replay.groups(ended))
+    assert all(scenes.find(replay, watched) for watched in scenes.groups(replay, ended))
     assert result.explain().replayed.sum() == len(dropouts(result))
     assert storage.read_manifest(result.folder)["format_version"] == 1
 
