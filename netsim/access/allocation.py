@@ -66,10 +66,10 @@ class Allocation:
 
         hz, chosen = np.empty(users.size), np.empty(users.size)
         for rows, cell in self._cells(senders, c_over_n0_hz, time_s):
-            answer = self._part.call("allocate", cell)
             if self._part.is_built_in:
-                hz[rows] = answer
+                hz[rows] = self._part.target.allocate(cell)
             else:
+                answer = self._part.call("allocate", cell)
                 hz[rows], chosen[rows] = self._checked(self._part, answer, cell)
         hz[hz < _LEAST_HZ] = 0
         power = uplink.power_at(senders.power_per_hz, np.maximum(hz, _LEAST_HZ))

@@ -5,8 +5,7 @@ of the clock, SimPy is told only of its end, and an interruption reads off how f
 """
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import simpy
@@ -31,7 +30,7 @@ def start(stage: Stage, orders: list[Order], kind: type[Client] = Client) -> Non
     is_plain = kind is Client and stage.shares_nothing and not stage.on_packets
     if is_plain and orders and stage.charge_j[[user for _, user, _ in orders]].min() == np.inf:
         bits = max(task.upload_bits for task, _, _ in orders)
-        packets = bits // stage.world.settings.link.packet_bits + 1
+        packets = int(bits) // stage.world.settings.link.packet_bits + 1
         size = min(_MOST_PACKETS // packets + 1, _MOST_TASKS)
         for first in range(0, len(orders), size):
             Cohort(stage, orders[first : first + size])
@@ -83,9 +82,7 @@ class Cohort:
         until_s = min(self._env.now + _AHEAD_S, self._due_s)
         rows = downloads.advance(until_s)
         if is_partial(self._tasks[0]):
-            self._drop_epochs(
-                rows[(self._epoch_s[rows] > 0) & (downloads.end_s[rows] < self._due_s)]
-            )
+            self._drop_epochs(rows[self._epoch_s[rows] > 0])
         computed_s = downloads.end_s[rows] + self._epochs[rows] * self._epoch_s[rows]
         self._computed_s[rows] = uploads.next_s[rows] = computed_s
 
@@ -95,9 +92,11 @@ class Cohort:
             for attempt in self._attempts(
                 rows, uploads.end_s[rows], uploads.outcomes(rows), erased
             ):
-                _call_at(self._env, attempt.end_s, partial(self._end, attempt))
+                _call_at(self._env, attempt.end_s, self._on_end, attempt)
         if (next_s := float(min(downloads.next_s.min(), uploads.next_s.min()))) < self._due_s:
             _call_at(self._env, next_s, self._advance)
+        else:
+            uploads.stop_sending()
 
     def _drop_epochs(self, rows: np.ndarray) -> None:
         """Each plans by the rate of the second before its download ended."""
@@ -116,9 +115,12 @@ class Cohort:
         phases = (self._downloads.end_s[rows] < now_s) * 1 + (self._computed_s[rows] < now_s)
         # An event for each, since whoever waits may want to act after any one of them.
         for attempt in self._cut(rows, [_LATE[phase] for phase in phases.tolist()]):
-            self._env.timeout(0).callbacks.append(partial(self._end, attempt))
+            _call_at(self._env, now_s, self._on_end, attempt)
 
-    def _end(self, attempt: Attempt, _: simpy.Event | None = None) -> None:
+    def _on_end(self, alarm: simpy.Event) -> None:
+        self._end(cast(Attempt, alarm.value))
+
+    def _end(self, attempt: Attempt) -> None:
         if self._rows.pop(attempt.user, None) is not None:
             self._stage.leave(attempt)
             if not self._rows:
@@ -139,7 +141,7 @@ class Cohort:
         upload_s, epochs = ends_s - computed_s, self._epochs[rows]
         has_model, has_update = downloaded_s < ends_s, computed_s < ends_s
         some = np.flatnonzero(~has_update & (self._epoch_s[rows] > 0))
-        epochs[some] = compute_s[some] / self._epoch_s[rows[some]]
+        epochs[some] = np.floor(compute_s[some] / self._epoch_s[rows[some]])
         columns = (
             rows,
             users,
@@ -194,10 +196,12 @@ class Cohort:
         ]
 
 
-def _call_at(env: simpy.Environment, time_s: float, action: Callable[[simpy.Event], None]) -> None:
+def _call_at(
+    env: simpy.Environment, time_s: float, action: Callable[[simpy.Event], None], value: Any = None
+) -> None:
     """At exactly that time. If one timeout would miss it by a rounding, two do not."""
     delay_s = time_s - env.now
     if env.now + delay_s == time_s:
-        env.timeout(delay_s).callbacks.append(action)
+        env.timeout(delay_s, value).callbacks.append(action)
     else:
-        env.timeout(delay_s / 2).callbacks.append(lambda _: _call_at(env, time_s, action))
+        env.timeout(delay_s / 2).callbacks.append(lambda _: _call_at(env, time_s, action, value))

@@ -40,21 +40,25 @@ class Downloads:
         self.end_s = np.full(users.size, np.inf)
 
     def advance(self, until_s: float) -> np.ndarray:
-        """Settle all that begins before `until_s`, and give the rows whose end that shows."""
+        """Settle all that begins before `until_s`, and give the rows that end by then."""
+        rows = np.flatnonzero((self.next_s < until_s) & (self.end_s == np.inf))
+        if rows.size:
+            self._settle(rows, until_s)
+        rows = np.flatnonzero(self.next_s < until_s)
+        self.next_s[rows] = np.inf
+        return rows
+
+    def _settle(self, rows: np.ndarray, until_s: float) -> None:
         world, users, left, next_s = self._world, self._users, self._left, self.next_s
-        rows = np.flatnonzero(next_s < until_s)
-        if not rows.size:
-            return rows
         if world.channel.still:
-            self.end_s[rows] = next_s[rows] + _still_s(world, users[rows], left[rows], next_s[rows])
+            next_s[rows] += _still_s(world, users[rows], left[rows], next_s[rows])
         else:
             while (some := np.flatnonzero((next_s < until_s) & (left > 0))).size:
                 span_s, left[some] = _listen(world, users[some], left[some], next_s[some])
                 next_s[some] += span_s
-            rows = rows[left[rows] <= 0]
-            self.end_s[rows] = next_s[rows] + world.channel.delay_at(users[rows], next_s[rows])
-        next_s[rows] = np.inf
-        return rows
+            if (rows := rows[left[rows] <= 0]).size:
+                next_s[rows] += world.channel.delay_at(users[rows], next_s[rows])
+        self.end_s[rows] = next_s[rows]
 
 
 def _still_s(world: World, users: np.ndarray, bits: np.ndarray, now_s: np.ndarray) -> np.ndarray:

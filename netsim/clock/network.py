@@ -87,11 +87,9 @@ class Network:
         if not users.size:
             return np.zeros(0, bool)
         now_s = np.full(users.size, self.now_s)
-        free = np.array([user not in stage.at_work for user in users.tolist()])
-        reached = world.availability.online(users, now_s) & (
-            world.channel.serving(users, now_s) >= 0
-        )
-        return free & reached & (stage.charge_j[users] > 0)
+        free = ~np.isin(users, list(stage.at_work)) if stage.at_work else True
+        online, cells = world.availability.online(users, now_s), world.channel.serving(users, now_s)
+        return free & online & (cells >= 0) & (stage.charge_j[users] > 0)
 
     def observe(
         self, cohort: int = 1, task: Task | None = None, samples: Sequence[int] | None = None
@@ -141,7 +139,7 @@ class Network:
             self._restart(max(until_s, self.now_s), stage.charge_j)
             return []
         self._journal.append(("wait", arrivals, endings, until_s))
-        with _collector_paused():
+        with collector_paused():
             while stage.at_work and stage.arrivals < arrivals and len(stage.ended) < endings:
                 if until_s < math.inf and env.peek() > until_s:
                     _go_to(env, until_s)
@@ -174,7 +172,7 @@ class Network:
         """How the task would go for each user with the band to itself. No real HAPS can know."""
         charge_j = self._stage.charge_j.copy()
         stage = Stage(self.now_s, self._world, self._uplink, self._allocation, charge_j, alone=True)
-        with _collector_paused():
+        with collector_paused():
             start(stage, orders(task, users, samples, own_values(**own)))
             while stage.at_work:
                 stage.env.step()
@@ -225,7 +223,7 @@ class Network:
             raise ValueError(f"a user can work on one task at a time, but got {users}")
         if not 0 <= min(users, default=0) <= max(users, default=0) < count:
             raise ValueError(f"users are numbered from 0 to {count - 1}, but got {users}")
-        with _collector_paused():
+        with collector_paused():
             start(self._stage, orders, kind)
 
     def _take_ended(self) -> list[Attempt]:
@@ -290,7 +288,7 @@ def _go_to(env: simpy.Environment, time_s: float) -> None:
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Python's search for cycles would walk all clients at work, again and again, and find none."""
     was_enabled = gc.isenabled()
     gc.disable()

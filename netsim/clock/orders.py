@@ -21,13 +21,17 @@ def own_values(**given: Sequence[int] | None) -> Own:
 
 def orders(task: Task, users: Sequence[int], samples: Sequence[int], own: Own) -> list[Order]:
     """One for each user."""
+    for name in ("deadline_s", "download_bits", "upload_bits", "epochs"):
+        if not getattr(task, name) >= 0:
+            raise ValueError(f"a task's {name} must be 0 or more, but got {getattr(task, name)}")
     for name, values in {"samples": samples, **own}.items():
         if len(values) != len(users) or min(values, default=0) < 0:
             raise ValueError(f"{name} must be {len(users)} counts, one a user, but got {values}")
     tasks = [task] * len(users)
     if own:
-        rows = zip(*own.values(), strict=True)
-        tasks = [replace(task, **dict[str, Any](zip(own, row, strict=True))) for row in rows]
+        rows = list(zip(*own.values(), strict=True))
+        kinds = {r: replace(task, **dict[str, Any](zip(own, r, strict=True))) for r in set(rows)}
+        tasks = [kinds[row] for row in rows]
     return list(zip(tasks, users, samples, strict=True))
 
 

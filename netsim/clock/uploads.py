@@ -28,7 +28,7 @@ class _Leg(NamedTuple):
 @lru_cache(maxsize=32)
 def _to_go(bits: int, packet_bits: int) -> np.ndarray:
     """The bits until each packet of a message has left."""
-    return np.minimum(np.arange(packet_bits, bits + packet_bits, packet_bits, float), bits)
+    return np.minimum(np.arange(packet_bits, bits + packet_bits, packet_bits, dtype=float), bits)
 
 
 class Uploads:
@@ -103,10 +103,15 @@ class Uploads:
                 self._band.measure(airtime, leg.slots, leg.since_s, min(leg.until_s, time_s))
         return airtime
 
-    def close(self) -> None:
-        """Free what is kept of the uploads."""
+    def stop_sending(self) -> None:
+        """Free what only sending needs."""
         self.next_s[:] = np.inf
-        self._rngs, self._to_go, self._legs = [], [], []
+        self._rngs, self._to_go = [], []
+
+    def close(self) -> None:
+        """Free also what was sent."""
+        self.stop_sending()
+        self._legs = []
 
     def _send(self, rows: np.ndarray) -> np.ndarray:
         """Play the next leg of each, and tell whether its message has left."""

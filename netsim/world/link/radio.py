@@ -76,18 +76,19 @@ class RadioLink(Link):
         if self.is_instant:
             return self.loss(state, bits)
         rate_bps = self.rate_bps(state) * share
-        loss = np.empty(rate_bps.shape)
-        is_long = np.zeros(loss.shape, bool)
-        if self._follows and loss.size:
+        long = np.zeros(0, int)
+        if self._follows and rate_bps.size:
             airtime_s = np.minimum(bits / np.maximum(rate_bps, 1e-30), _LONGEST_S) * (rate_bps > 0)
             samples = airtime_s / (self._stride * self._flat_s(users, ends_s))
-            is_long = samples > 1
-        if (long := is_long.nonzero()[0]).size:
+            long = (is_long := samples > 1).nonzero()[0]
+        if not long.size:
+            loss = self.loss(state, bits)
+        else:
+            loss = np.empty(rate_bps.shape)
             quality = self._mean_quality(*_pick(long, users, ends_s, scale, airtime_s, samples))
             loss[long] = self._loss_at(quality, *_pick(long, state, bits))
-        if long.size < loss.size:
-            short = (~is_long).nonzero()[0]
-            loss[short] = self.loss(*_pick(short, state, bits))
+            if (short := (~is_long).nonzero()[0]).size:
+                loss[short] = self.loss(*_pick(short, state, bits))
         if self._lossless is not None:
             loss = np.where(self._lossless[users] & (rate_bps > 0), 0, loss)
         return loss
@@ -113,14 +114,16 @@ class RadioLink(Link):
         # Long packets would overlap, so only about as many are tried as fit, and at least four.
         chance = np.minimum(rate_bps / (bits * count), 1)
         chance = np.minimum(chance * np.maximum(4 / (chance.sum(1, keepdims=True) + 1e-30), 1), 1)
-        tried = np.flatnonzero(np.diff(np.rint(chance.cumsum(axis=1)), prepend=0, axis=1))
+        so_far = np.rint(chance.cumsum(axis=1))
+        is_tried = so_far > 0
+        is_tried[:, 1:] = so_far[:, 1:] > so_far[:, :-1]
+        tried = np.flatnonzero(is_tried)
         weight = rate_bps.ravel()[tried] / chance.ravel()[tried]
+        row = row[tried]
         loss = self.packet_loss(
-            users[tried], times_s[tried], state[..., tried], bits, scale=scale[tried]
+            users[tried], times_s[tried], state.take(tried, axis=-1), bits, scale=scale[tried]
         )
-        kept, sent = (
-            np.bincount(row[tried], w, len(rate_bps)) for w in (weight * (1 - loss), weight)
-        )
+        kept, sent = (np.bincount(row, w, len(rate_bps)) for w in (weight * (1 - loss), weight))
         return rate_bps.mean(axis=1) * kept / np.maximum(sent, 1e-300)
 
     def _flat_s(self, users: Index, times_s: np.ndarray) -> np.ndarray:

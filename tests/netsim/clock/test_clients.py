@@ -227,3 +227,9 @@ def test_an_upload_at_speed_loses_what_following_the_fade_gives():
     in_world = world(STEADY, fast, {"users.count": 20, "link.delivery": "best_effort"})
     ended = attempts(in_world, [0] * 20, upload_bits=12_000_000)
     assert sum(attempt.packets_lost for attempt in ended) / 20_000 == pytest.approx(0.027, rel=0.2)
+
+
+@pytest.mark.parametrize("name", ["deadline_s", "download_bits", "upload_bits", "epochs"])
+def test_a_negative_task_is_refused(name):
+    with pytest.raises(ValueError, match=f"{name} must be 0 or more"):
+        Network(world(STEADY), metered=False).dispatch(task(**{name: -1}), [0], [1])

@@ -37,7 +37,7 @@ TASKS = st.builds(
     round=st.integers(0, 9),
     deadline_s=st.sampled_from([1e-6, 0.05, 0.9, 1.7, 6.0]),
     download_bits=st.sampled_from([0, 976_192, 20_000_000]),
-    upload_bits=st.sampled_from([0, 32, 120_000, 976_192, 5_000_000]),
+    upload_bits=st.sampled_from([0, 32, 1.2e5, 976_192, 5_000_000]),
     kind=st.sampled_from(["update", "probe"]),
     upload_margin=st.sampled_from([None, 1.5]),
 )
@@ -82,6 +82,22 @@ def test_a_large_dispatch_starts_no_process_and_has_the_same_ends(monkeypatch, m
     monkeypatch.setattr(cohort.Client, "__init__", None)
     assert ended() == expected
     assert "retry_limit" in expected
+
+
+def test_partial_work_on_traced_links_and_a_long_download(tmp_path):
+    trace = tmp_path / "links.csv"
+    rows = (
+        f"{t / 2},{user},{1e5 * (1 + (t * 7 + user) % 9)}\n" for user in range(3) for t in range(9)
+    )
+    trace.write_text("time_s,user,rate_bps\n" + "".join(rows))
+    traced = world({"users.count": USERS, "link.trace": str(trace)})
+    first = task(deadline_s=4.0, upload_margin=1.2)
+    second = task(deadline_s=33.0, upload_margin=1.2, download_bits=300_000_000)
+    network = functools.partial(Network, traced, start_s=0.2, metered=False)
+    arrays, processes = network(), network(on_packets=lambda *_: None)
+    assert play(arrays, first, second, {"endings": 9}) == play(
+        processes, first, second, {"endings": 9}
+    )
 
 
 @given(st.integers(0, 2**33), st.integers(0, 2**33))
