@@ -29,6 +29,8 @@ _SAVING_S = 7e-8
 class CoxTraffic(Traffic):
     """Poisson arrivals of the random intensity u(t) R(t) / L(t), each lost by its own chance."""
 
+    _ahead: dict[tuple[int, float], Sifting]
+
     def __init__(
         self,
         settings: TrafficSettings,
@@ -105,7 +107,7 @@ class CoxTraffic(Traffic):
         self._sieve: Sieve | None = None
         if fading and isinstance(link, ShannonLink) and link.is_instant:
             self._sieve = Sieve(link, fading, BATCH)
-        self._ahead: dict[tuple[int, float], Sifting] = {}
+        self._ahead = {}
 
     def _draw_states(self, rng: np.random.Generator, users: np.ndarray) -> np.ndarray:
         """A load and a packet size for each entry of `users`."""

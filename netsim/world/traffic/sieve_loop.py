@@ -14,8 +14,7 @@ _DEEPEST = np.float32(1e-3)
 _PCG_HIGH, _PCG_LOW = uint64(0x2360ED051FC65DA4), uint64(0x4385DF649FCCF645)
 
 
-@numba.extending.intrinsic
-def _high_product(_typing: Any, _one: Any, _other: Any) -> tuple[Any, Any]:
+def _typed_high_product(_typing: Any, _one: Any, _other: Any) -> tuple[Any, Any]:
     """The upper half of the 128-bit product of two uint64."""
 
     def emit(_context: Any, code: Any, _signature: Any, factors: Any) -> Any:
@@ -24,6 +23,9 @@ def _high_product(_typing: Any, _one: Any, _other: Any) -> tuple[Any, Any]:
         return code.trunc(code.lshr(product, wide(64)), factors[0].type)
 
     return numba.uint64(numba.uint64, numba.uint64), emit
+
+
+_high_product: Any = numba.extending.intrinsic(_typed_high_product)
 
 
 @loop
