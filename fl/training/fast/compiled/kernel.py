@@ -20,7 +20,8 @@ WHOLE, POINTER = ir.IntType(64), ir.IntType(8).as_pointer()
 class Kernel:
     """The compiled `function(count, *arrays)`. It holds on to any other array that it uses.
 
-    A call's arrays must be like the `examples`, but for their length. No index is checked.
+    A call's arrays must be like the `examples`, but for their length. They are told by their
+    addresses, so `function` must index them directly and take no views. No index is checked.
     """
 
     def __init__(self, function: Callable[..., None], *examples: np.ndarray) -> None:

@@ -6,6 +6,7 @@ gradient is taken one image at a time, from a transposed copy, with a quarter of
 
 import math
 from itertools import product
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,7 +20,7 @@ KERNEL = 5
 
 
 class LeNet5:
-    BLOCK = LANES
+    BLOCK: ClassVar[int] = LANES
 
     def __init__(self, named: dict[str, Parameter], shape: Shape) -> None:
         margin = _margin(shape.height, shape.width)

@@ -34,7 +34,7 @@ class NormRelu:
             variances = self._group_means([squares[n][0] for n in range(4)])
             lines = []
             for (image, c), mean, variance in zip(places, means, variances, strict=True):
-                inverse = v.constant(1) / v.sqrt(variance + v.constant(EPSILON))
+                inverse = v.constant(1) / v.sqrt(variance + v.constant(float(EPSILON)))
                 scale = v.load(self._gain.value, c) * inverse
                 offset = v.load(self._shift.value, c) - mean * scale
                 for n, vector in enumerate((mean, inverse, scale, offset)):

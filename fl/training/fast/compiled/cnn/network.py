@@ -1,6 +1,7 @@
 """The layers in their order, and the classifier."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from fl.training.fast.network import Parameter, buffer
 
 
 class BfloatCnn:
-    BLOCK = BLOCK
+    BLOCK: ClassVar[int] = BLOCK
 
     def __init__(self, named: dict[str, Parameter], shape: Shape) -> None:
         def layer(name: str) -> tuple[Parameter, Parameter]:
