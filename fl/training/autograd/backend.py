@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from fl.data.catalog import Shape
 from fl.training.autograd.build import build_model, made_up_inputs, made_up_targets
 from fl.training.autograd.device import isolated, memory_format, usable_device
+from fl.training.autograd.forward import try_channels_last, use_bfloat16
 from fl.training.autograd.objective import Objective
 from fl.training.autograd.state import State
 from fl.training.local.batches import Batches
@@ -21,6 +22,7 @@ from fl.training.local.plain import extra_arrays, packed, unpacked
 from fl.training.models import known_layout, reference_operations
 from fl.training.records import Job, Layout, Rehearsal, Trained, bits_of
 from fl.training.settings import BUILT_IN_LOCAL, BUILT_IN_MODELS, IMAGE_MODELS, TrainingSettings
+from netsim.errors import InputError
 from netsim.parts import Part, blame, digest
 from netsim.parts.state import attributes
 from netsim.randomness import stream
@@ -33,7 +35,7 @@ class Autograd:
 
     def __init__(self, settings: TrainingSettings, shape: Shape, seed: int, device: str) -> None:
         self._settings, self._seed, self._device = settings, seed, usable_device(device)
-        # Channels-last is faster, but breaks the `x.view(...)` that users' code often contains.
+        # Channels-last is faster, but a user's local training may count on the usual layout.
         is_ours = settings.model in IMAGE_MODELS and settings.local in BUILT_IN_LOCAL
         self._format = memory_format(self._device) if is_ours else torch.contiguous_format
         with isolated(self._device), torch.enable_grad():
@@ -45,6 +47,10 @@ class Autograd:
                 self._model.to(memory_format=self._format)
             self._state = State(self._model, settings.send)
             self.initial_weights = self._state.read(self._model)
+            if not is_ours and settings.local in BUILT_IN_LOCAL and self._device.type == "cpu":
+                try_channels_last(self._model, made_up_inputs(self.shape, 2))
+        if settings.precision == "bfloat16":
+            self._use_bfloat16()
 
     def layout(self) -> Layout:
         layout, shape = self._state.layout, self.shape
@@ -128,6 +134,18 @@ class Autograd:
                 "epochs, and list(batches) keeps them for another"
             )
         return Rehearsal(int(bits), [str(local.fault(doubt)) for doubt in doubts])
+
+    def _use_bfloat16(self) -> None:
+        what = f'cannot be "bfloat16" for this model on {self._device}'
+        with self._running(self.initial_weights), torch.enable_grad():
+            try:
+                use_bfloat16(self._model, self._device)
+                outputs = self._model(made_up_inputs(self.shape, 2).to(self._device))
+                targets = self._targets(made_up_targets(self.shape, 2).numpy())
+                self.objective(outputs, targets).backward()
+            except Exception as error:  # The device, or a layer, or the user's code may refuse.
+                reason = str(error).partition("\n")[0]
+                raise InputError(f"training.precision {what}: {reason}") from error
 
     def _descend(
         self,

@@ -41,4 +41,11 @@ class Batches:
         rows = torch.from_numpy(self._rows[self.drawn])
         self.drawn += 1
         self._paused = [norm.eval() for norm in self._norms if norm.training and len(rows) == 1]
-        return self._inputs[rows], self._targets[rows]
+        return _take(self._inputs, rows), self._targets[rows]
+
+
+def _take(samples: Tensor, rows: Tensor) -> Tensor:
+    """`index_select` copies whole rows, and so is quicker, but it keeps only the usual layout."""
+    if samples.is_cpu and samples.is_contiguous():
+        return samples.index_select(0, rows)
+    return samples[rows]
