@@ -1,8 +1,7 @@
 """Train any torch model, on any device, by automatic differentiation."""
 
-import copy
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from fl.data.catalog import Shape
-from fl.training.autograd.build import build_model, made_up_inputs, made_up_targets
+from fl.training.autograd.build import build_model, copied, made_up_inputs, made_up_targets
 from fl.training.autograd.device import isolated, memory_format, usable_device
 from fl.training.autograd.forward import try_channels_last, use_bfloat16
 from fl.training.autograd.objective import Objective
@@ -173,7 +172,8 @@ class Autograd:
         seed = int(stream(self._seed, "dropout", *key).integers(2**63))
         with self._running(job.weights, seed), torch.enable_grad():
             self._model.train()
-            model = self._model if local.is_built_in else _copy(self._model)
+            # Hooks that a part adds must not reach the next client.
+            model = self._model if local.is_built_in else copied(self._model)
             pairs = Batches(model, inputs, self._targets(targets), batches)
             with self._blame_model() if local.is_built_in else nullcontext():
                 returned = local.call("train", model, pairs, client)
@@ -209,12 +209,3 @@ class Autograd:
         return (
             nullcontext() if model in BUILT_IN_MODELS else blame("training.model", model, "failed")
         )
-
-
-def _copy(model: nn.Module) -> nn.Module:
-    """So that hooks which a part adds do not reach the next client. Not every model has one."""
-    with suppress(RuntimeError, TypeError):
-        copied = copy.deepcopy(model)
-        if all(parameter.is_leaf for parameter in copied.parameters()):  # TorchScript's are not.
-            return copied
-    return model

@@ -1,5 +1,6 @@
 """Making a model, built-in or the user's, and trying it before any work starts."""
 
+import copy
 import inspect
 import math
 from collections.abc import Callable
@@ -29,7 +30,7 @@ def build_model(name: str, shape: Shape, seed: int) -> tuple[nn.Module, Shape]:
         def make(shape: Shape) -> nn.Module:
             torch.default_generator.manual_seed(torch_seed(seed))
             facts = _facts(shape) | ({"classes": shape.outputs} if name in IMAGE_MODELS else {})
-            model = factory if isinstance(factory, nn.Module) else _call(factory, facts)
+            model = copied(factory) if isinstance(factory, nn.Module) else _call(factory, facts)
             if not isinstance(model, nn.Module):
                 raise TypeError(f"the factory returned {type(model).__name__}, not an nn.Module")
             return model
@@ -46,6 +47,15 @@ def build_model(name: str, shape: Shape, seed: int) -> tuple[nn.Module, Shape]:
             if not any(parameter.requires_grad for parameter in model.parameters()):
                 raise ValueError("it has no parameters to train")
     return model, shape
+
+
+def copied(model: nn.Module) -> nn.Module:
+    """A copy or, since not every model has one, the model itself."""
+    with suppress(RuntimeError, TypeError):
+        twin = copy.deepcopy(model)
+        if all(parameter.is_leaf for parameter in twin.parameters()):  # TorchScript's are not.
+            return twin
+    return model
 
 
 def made_up_inputs(shape: Shape, samples: int) -> torch.Tensor:

@@ -131,3 +131,12 @@ def test_a_model_that_cannot_run_in_bfloat16_is_refused():
 
     with pytest.raises(InputError, match=r'training\.precision cannot be "bfloat16".*BFloat16'):
         trainer_of(blobs(5), model=ThroughNumpy(5, 3), precision="bfloat16")
+
+
+def test_a_model_that_a_file_holds_ready_made_is_left_as_it_was(tmp_path):
+    (tmp_path / "made.py").write_text("import torch\nnet = torch.nn.Linear(5, 3)")
+    first, _, again = (
+        train(trainer_of(blobs(5), model=f"{tmp_path}/made.py:net", precision=precision), 40)
+        for precision in ("float32", "bfloat16", "float32")
+    )
+    np.testing.assert_array_equal(again.weights, first.weights)
