@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from fl.data.catalog import Shape
 from fl.training.autograd.build import build_model, copied, made_up_inputs, made_up_targets
@@ -18,6 +18,7 @@ from fl.training.autograd.state import State
 from fl.training.local.batches import Batches
 from fl.training.local.client import Client
 from fl.training.local.plain import extra_arrays, packed, unpacked
+from fl.training.machine import usable_precision
 from fl.training.models import known_layout, reference_operations
 from fl.training.records import Job, Layout, Rehearsal, Trained, bits_of
 from fl.training.settings import BUILT_IN_LOCAL, BUILT_IN_MODELS, IMAGE_MODELS, TrainingSettings
@@ -48,7 +49,7 @@ class Autograd:
             self.initial_weights = self._state.read(self._model)
             if not is_ours and settings.local in BUILT_IN_LOCAL and self._device.type == "cpu":
                 try_channels_last(self._model, made_up_inputs(self.shape, 2))
-        if settings.precision == "bfloat16":
+        if usable_precision(settings.precision, device) == "bfloat16":
             self._use_bfloat16()
 
     def layout(self) -> Layout:

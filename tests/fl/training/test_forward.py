@@ -9,10 +9,17 @@ import pytest
 import torch
 from torch import nn
 
+from fl.training import machine
 from fl.training.autograd.forward import try_channels_last, use_bfloat16
 from fl.training.local import fedprox, fused
 from netsim.errors import InputError
 from tests.fl.training.small import blobs, train, trainer_of
+
+
+@pytest.fixture(autouse=True)
+def _bfloat16_on_any_cpu(monkeypatch):
+    """torch emulates the instructions where they are missing."""
+    monkeypatch.setattr(machine, "has_instructions", lambda name: True)
 
 
 class Tutorial(nn.Module):
@@ -121,6 +128,15 @@ def test_bfloat16_outputs_come_back_as_float32_in_their_form(wrap, unwrap):
     logits = unwrap(model(torch.ones(2, 4)))
     assert logits.dtype == torch.float32
     assert logits.equal(logits.bfloat16().float())
+
+
+def test_a_cpu_without_bfloat16_trains_in_float32(monkeypatch):
+    monkeypatch.setattr(machine, "has_instructions", lambda name: False)
+    asked, plain = (
+        train(trainer_of(blobs(5), model="mlp", precision=precision), 40)
+        for precision in ("bfloat16", "float32")
+    )
+    np.testing.assert_array_equal(asked.weights, plain.weights)
 
 
 def test_a_model_that_cannot_run_in_bfloat16_is_refused():
