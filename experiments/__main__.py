@@ -1,16 +1,18 @@
-"""The tables and figures of docs/results.md: python -m experiments STUDIES TARGET [NAME]..."""
+"""Run the studies of docs/results.md, and write its tables and figures.
+
+    python -m experiments STUDIES TARGET [PART]...
+
+Runs that the folder STUDIES already holds are not made again.
+"""
 
 import sys
 from pathlib import Path
 
-from experiments import closed_forms, mobility, proxy, trained
+from experiments import closed_forms, mobility, proxy, validation
 from scenarios.report import style
 
 PARTS = {
-    "paper": trained.paper,
-    "reliable": trained.reliable,
-    "deadline": trained.deadline,
-    "best_case": trained.best_case,
+    "validation": validation.publish,
     "mobility": mobility.publish,
     "proxy": proxy.publish,
     "closed_forms": closed_forms.publish,

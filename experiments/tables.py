@@ -4,13 +4,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from scenarios import Study
+from experiments.designs import DESIGNS
+from scenarios import Study, run_study
 from scenarios.results.statistics import mean_interval
 
 
 def finished(folder: Path) -> Study:
-    """The study, unless a run of it failed or its images were generated."""
-    study = Study(folder)
+    """The study whose design has the folder's name, once the runs that it lacks are made."""
+    study = run_study(DESIGNS[folder.name] | {"name": folder.name}, folder)
     if study.manifest["status"] != "complete" or study.manifest["dataset_is_stand_in"]:
         raise SystemExit(f"{folder} is not a complete study on real data")
     return study
