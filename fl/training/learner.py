@@ -130,6 +130,8 @@ class Learner:
 
     def _standardised(self, samples: np.ndarray) -> np.ndarray:
         shape = self._shape
+        if not (self._recipe.mean or shape.image) and samples.shape[1:] == shape.features:
+            return np.asarray(samples, shape.dtype)
         if not shape.image:
             return model_inputs(samples, shape, self._recipe.mean, self._recipe.std)
         images = samples.astype(np.float32)

@@ -12,13 +12,11 @@ from fl.training.fast.cnn import Cnn
 from fl.training.fast.compiled.backend import Compiled
 from fl.training.fast.compiled.cnn.network import BfloatCnn
 from fl.training.fast.compiled.lenet5 import LeNet5
-from fl.training.fast.linear import LinearModel
+from fl.training.fast.compiled.linear import Linear
 from fl.training.fast.network import Network, Parameters, buffer
 from fl.training.machine import usable_precision
 from fl.training.records import Job, Trained
 from fl.training.settings import TrainingSettings
-
-NETWORKS: dict[str, type[Network]] = {"cnn": Cnn, "linear": LinearModel}
 
 #: Batch sizes whose buffers are kept at a time.
 KEPT_NETWORKS = 4
@@ -26,8 +24,10 @@ KEPT_NETWORKS = 4
 
 def hand_written(
     settings: TrainingSettings, shape: Shape, tensors: dict[str, np.ndarray]
-) -> "HandWritten | Compiled":
+) -> "HandWritten | Compiled | Linear":
     """The backend for `settings.model`. `tensors` is the torch model's `state_dict`."""
+    if settings.model == "linear":
+        return Linear(settings, shape)
     if settings.model == "lenet5":
         return Compiled(LeNet5, settings, shape, tensors)
     if usable_precision(settings.precision) == "bfloat16":
@@ -42,18 +42,17 @@ class HandWritten:
         self, settings: TrainingSettings, shape: Shape, tensors: dict[str, np.ndarray]
     ) -> None:
         self._settings, self._shape = settings, shape
-        self._kind = NETWORKS[settings.model]
         self._networks: dict[int, Network] = {}
         self._blas = ThreadpoolController().select(user_api="blas")
-        self._parameters = Parameters(tensors, shape, self._kind.arrange_parameter)
+        self._parameters = Parameters(tensors, shape, Cnn.arrange_parameter)
         self._weights, self._gradient = self._parameters.weights, self._parameters.gradient
 
     def arrange(self, images: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(self._kind.arrange_images(images))
+        return np.ascontiguousarray(Cnn.arrange_images(images))
 
     def predict(self, weights: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         self._parameters.load(weights)
-        images, size = inputs.shape[self._kind.IMAGE_AXIS], self._kind.INFERENCE_BATCH
+        images, size = inputs.shape[Cnn.IMAGE_AXIS], Cnn.INFERENCE_BATCH
         batches = np.split(np.arange(images), range(size, images, size))
         with self._tuned():
             return np.concatenate([self._network(len(b)).forward(inputs, b) for b in batches])
@@ -82,7 +81,7 @@ class HandWritten:
         if images not in self._networks:
             if len(self._networks) == KEPT_NETWORKS:
                 self._networks.popitem()
-            self._networks[images] = self._kind(self._parameters.named, self._shape, images)
+            self._networks[images] = Cnn(self._parameters.named, self._shape, images)
         return self._networks[images]
 
     @contextmanager

@@ -116,7 +116,7 @@ class Compiled:
                 places = v.load(np.arange(LANES, dtype=np.float32), 0) + v.as_float(first)
                 size = v.as_float(count)
                 shares = v.where(places, "<", size, v.constant(1) / size, v.constant(0))
-                _to_loss_gradient(network.logits, v.load(self._labels, 0), shares)
+                to_loss_gradient(network.logits, v.load(self._labels, 0), shares)
                 network.backward()
             self._update()
 
@@ -135,7 +135,7 @@ class Compiled:
             v.store(v.constant(0), gradient, i)
 
 
-def _to_loss_gradient(logits: np.ndarray, labels: Vector, shares: Vector) -> None:
+def to_loss_gradient(logits: np.ndarray, labels: Vector, shares: Vector) -> None:
     """Replace the logits by the gradient of the cross-entropy, times each image's share."""
     highest, powers = v.Tile([[v.load(logits, 0, 0)]]), v.Tile.zeros(1, 1)
     for (label,) in highest.over(len(logits)):
