@@ -49,7 +49,7 @@ class Codec:
         )
         self.part.start(setup)
         self.state, self.restore = self.part.state, self.part.restore
-        self._layout = layout
+        self._layout, self._is_whole = layout, settings.method == "none"
         bits = self.part.call("bits", layout.trainable)
         if not (isinstance(bits, numbers.Real) and 1 <= float(bits) <= 1e12):
             raise self.part.fault(f"gave {bits!r:.60} from bits(); expected 1 to 1e12")
@@ -61,6 +61,8 @@ class Codec:
         self, user: int, change: np.ndarray, extra: Model, erased: Sequence[tuple[float, float]]
     ) -> tuple[np.ndarray, Model]:
         """The change and the extras as they arrive, with 0 for what was left out or erased."""
+        if self._is_whole and not (erased or extra):
+            return change, extra
         count = self._layout.trainable
         sent, values = self._coded(user, change[:count].copy())
         buffers, extra = (

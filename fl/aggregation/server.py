@@ -74,8 +74,9 @@ class Server(Stateful):
         Buffers keep the values that they were given: a stale change could make a variance negative.
         """
         split, named = self._layout.trainable, self._layout.named
-        buffers = base[split:] + change[split:] - self.weights[split:]
-        change, base = np.append(discount * change[:split], buffers), base.view()
+        whole, change, base = change, discount * change, base.view()
+        if split < change.size:
+            change[split:] = base[split:] + whole[split:] - self.weights[split:]
         base.flags.writeable = False
         weights = (self.weights + change).astype(np.float32)
         return Update(weights=named(weights), change=named(change), base=named(base), **fields)

@@ -1,5 +1,6 @@
 """The model's side of a round. Timing never depends on it, so only what arrived is trained."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from fl.rounds.records import Contribution, Scores
 from fl.rounds.schedule import RoundSettings
 from fl.selection.attributes import loss_reduction
 from fl.training.records import Job, bits_of
+from fl.training.records import Update as LocalUpdate
 from netsim.parts.state import Stateful
 from netsim.randomness import stream
 from netsim.records import Attempt, Outcome
@@ -132,15 +134,11 @@ class Learning(NoLearning):
         trained = self._trainer.train([job for _, job in work])
         for (attempt, job), result in zip(work, trained, strict=True):
             key, before, after = (job.round, job.user), result.loss_before, result.loss_after
-            results[key] = Contribution(replace(attempt, outcome=Outcome.NON_FINITE))
-            if not _finite(
-                result.weights, [before, after, result.rms_loss], *result.extra.values()
-            ):
+            arrived = self._carried(attempt, job, result)
+            if arrived is None:
+                results[key] = Contribution(replace(attempt, outcome=Outcome.NON_FINITE))
                 continue
-            change = result.weights.astype(float) - job.weights
-            change, extra = self.codec.carry(job.user, change, result.extra, attempt.erased)
-            if not _finite(change):
-                continue
+            change, extra = arrived
             reduction = loss_reduction(before, after)
             results[key] = Contribution(attempt, before, after, reduction, result.rms_loss)
             if result.state or job.state:
@@ -157,6 +155,19 @@ class Learning(NoLearning):
                 staleness=staleness,
                 extra=extra,
             )
+
+    def _carried(
+        self, attempt: Attempt, job: Job, result: LocalUpdate
+    ) -> tuple[np.ndarray, Model] | None:
+        """The change and the extras as they arrive, unless a number is not finite at either end."""
+        losses = result.loss_before, result.loss_after, result.rms_loss
+        if not (
+            all(map(math.isfinite, losses)) and _finite(result.weights, *result.extra.values())
+        ):
+            return None
+        sent = result.weights.astype(float) - job.weights
+        change, extra = self.codec.carry(job.user, sent, result.extra, attempt.erased)
+        return (change, extra) if change is sent or _finite(change) else None
 
     def _job(self, attempt: Attempt) -> Job:
         """What the attempt trains if it arrived. Either way, it is no longer at work."""

@@ -7,6 +7,7 @@ import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -34,13 +35,13 @@ class Layout:
 
     @property
     def trainable_names(self) -> list[str]:
-        ends = zip(self.shapes, self._ends(), strict=True)
-        return [name for name, end in ends if end <= self.trainable]
+        return [name for name, place, _ in self._places if place.stop <= self.trainable]
 
     def named(self, vector: np.ndarray) -> dict[str, np.ndarray]:
         """Views of `vector`, one for each tensor."""
-        parts = zip(self.shapes.items(), np.split(vector, self._ends()[:-1]), strict=True)
-        return {name: part.reshape(shape) for (name, shape), part in parts}
+        if len(vector) != self.size:
+            raise ValueError(f"the model has {self.size} weights, not {len(vector)}")
+        return {name: vector[place].reshape(shape) for name, place, shape in self._places}
 
     def flat(self, tensors: Mapping[str, Any]) -> np.ndarray:
         """The vector of those tensors."""
@@ -53,8 +54,13 @@ class Layout:
                 raise ValueError(f"the tensor {name!r} has the shape {found}, not {shape}")
         return np.concatenate([np.ravel(tensors[name]) for name in self.shapes], dtype=np.float32)
 
-    def _ends(self) -> list[int]:
-        return list(accumulate(map(math.prod, self.shapes.values())))
+    @cached_property
+    def _places(self) -> list[tuple[str, slice, tuple[int, ...]]]:
+        ends = accumulate(map(math.prod, self.shapes.values()))
+        return [
+            (name, slice(end - math.prod(shape), end), shape)
+            for (name, shape), end in zip(self.shapes.items(), ends, strict=True)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
