@@ -1,6 +1,7 @@
 """Local training and evaluation for the round engine, spread over the workers."""
 
 import logging
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,7 +13,7 @@ from fl.data.dataset import Dataset
 from fl.data.splits import Progress
 from fl.training.learner import Learner, Recipe
 from fl.training.pool import start_pool
-from fl.training.pretrained.features import feature_shape, features_of
+from fl.training.pretrained.features import dataset_features, feature_shape
 from fl.training.records import Evaluation, Job, Update, bits_of
 from fl.training.scores import evaluation, loss_of
 from fl.training.settings import TrainingSettings
@@ -55,12 +56,15 @@ class Trainer:
         if settings.backbone:
             recipe = replace(recipe, shape=feature_shape(dataset.shape), mean=(), std=())
             tell = progress or (lambda task, done, total: None)
-            inputs = features_of(inputs, settings.backbone_pixels, workers, device, tell)
+            inputs = dataset_features(dataset, settings.backbone_pixels, workers, device, tell)
         self._train, self._test = (
             (inputs[0], dataset.train_targets),
             (inputs[1], dataset.test_targets),
         )
-        if not all(map(can_travel, references(settings).values())):
+        # Sending a client's samples to a worker would take longer than this training does.
+        work = settings.model, settings.local, self.loss_name, device
+        is_light = work == ("linear", "fedprox", "cross_entropy", "cpu")
+        if is_light or not all(map(can_travel, references(settings).values())):
             workers = 1
         self._pool = start_pool(partial(Learner, recipe), workers)
         try:
@@ -145,11 +149,21 @@ class Trainer:
 
 
 def _chunks(rows: np.ndarray) -> list[np.ndarray]:
-    return np.split(rows, range(CHUNK, len(rows), CHUNK))
+    return [rows[start : start + CHUNK] for start in range(0, len(rows) or 1, CHUNK)]
 
 
 def _take(split: Split, rows: np.ndarray) -> Split:
     if len(rows) == 0:
         raise ValueError("there are no rows to train or to score on")
     inputs, targets = split
-    return inputs[rows], targets[rows]
+    own_targets = targets[rows]  # This checks the rows. With "raise", `take` would copy twice.
+    if not inputs.flags.c_contiguous:  # `take` would copy it all.
+        return inputs[rows], own_targets
+    taken = _on_cache_line((len(rows), *inputs.shape[1:]), inputs.dtype)
+    return inputs.take(rows, 0, taken, mode="wrap"), own_targets
+
+
+def _on_cache_line(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """An empty array in which no vector load straddles two lines, which would double its cost."""
+    spare = np.empty(math.prod(shape) * dtype.itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, spare, -spare.ctypes.data % 64)

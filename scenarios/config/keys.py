@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from difflib import SequenceMatcher, get_close_matches
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -41,6 +41,7 @@ def fields(schema: type[Settings]) -> dict[str, FieldInfo]:
     return found
 
 
+@lru_cache(maxsize=4096)
 def options_table(schema: type[Settings], key: str) -> str | None:
     """The table that holds `key`, if it is one whose keys are the user's own."""
     return next((name for name in _free_tables(schema) if key.startswith(f"{name}.")), None)

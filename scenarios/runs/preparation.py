@@ -9,6 +9,7 @@ from fl.data.catalog import Shape
 from fl.data.dataset import Dataset, load_dataset, shape_of
 from fl.data.given import Data
 from fl.data.partition import count_users
+from fl.data.settings import DataSettings
 from fl.federation import Federation
 from fl.selection.registry import needs_losses
 from fl.selection.selector import traffic_score
@@ -112,6 +113,20 @@ class Prepared:
         return CNN_CYCLES * federation.layout.relative_cost if given is None else given
 
 
+class Shelf(Worlds):
+    """Worlds, and the data set that was used last, which is then not looked for on disk again."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._last: tuple[DataSettings, Dataset] | None = None
+
+    def dataset(self, settings: DataSettings, progress: Progress | None = None) -> Dataset:
+        last = self._last
+        if last is None or last[0] != settings:
+            last = self._last = settings, load_dataset(settings, progress)
+        return last[1]
+
+
 def with_parts(scenario: Scenario, data: Data | None = None, **parts: Any) -> Scenario:
     """The scenario as it is stored when it is run with these keywords of `run`."""
     if not (data is None or isinstance(data, Data)):
@@ -138,12 +153,10 @@ def prepare(
             f"selection.policy = {scenario.selection.policy} needs the clients' losses, "
             "so it cannot run with --no-train (training.enabled = false)"
         )
-    dataset = None
-    if data or scenario.data.name in (
-        "custom",
-        "given",
-    ):  # Its clients set the users, and their sizes the times.
-        dataset = load_dataset(scenario.data, progress, data)
+    dataset, load = None, worlds.dataset if isinstance(worlds, Shelf) else load_dataset
+    if data or scenario.data.name in ("custom", "given"):
+        # Its clients set the users, and their sizes the times.
+        dataset = data.dataset if data else load(scenario.data, progress)
         users = count_users(scenario.data, dataset.shape, scenario.users.count)
         scenario = _with_users(scenario, users)
 
@@ -152,7 +165,7 @@ def prepare(
     if scenario.labels_from:
         other = scenario.labelling()
         labelling = worlds.get(other, input_hashes(other)) if worlds else World(other)
-    dataset = dataset or (load_dataset(scenario.data, progress) if trains else None)
+    dataset = dataset or (load(scenario.data, progress) if trains else None)
     if dataset:
         inputs["data" if trains else "data.path"] = dataset.fingerprint
     shape = dataset.shape if dataset else shape_of(scenario.data)

@@ -13,7 +13,7 @@ from scenarios.config.schema import Scenario
 from scenarios.results.comparing.objectives import lacking
 from scenarios.results.storage import CHECKPOINT, read_manifest
 from scenarios.runs import folder as run_folder
-from scenarios.runs.preparation import Prepared, prepare
+from scenarios.runs.preparation import Prepared, Shelf, prepare
 from scenarios.runs.progress import Progress
 from scenarios.studies.plan import Plan, PlannedRun
 from scenarios.studies.plan.sweep import naming_group
@@ -30,6 +30,7 @@ class Checker:
     def __init__(self, plan: Plan, folder: Path, bench: Bench, progress: Progress) -> None:
         self._plan, self._folder, self._bench, self._progress = plan, folder, bench, progress
         self._datasets: dict[tuple[str, str], bool] = {}
+        self._shelf = Shelf()
         self._outdated: dict[str, dict[str, str]] = {}
         scenarios = [group.scenario for rivals in plan.sweep.candidates for group in rivals]
         warn_of_idle_keys(scenarios)
@@ -69,7 +70,7 @@ class Checker:
         if not self._plan.settings.allow_stand_in:
             scenario = scenario.with_settled({"data.fallback": False})
         try:
-            prepared = prepare(scenario, self._progress, data=self._bench.data)
+            prepared = prepare(scenario, self._progress, data=self._bench.data, worlds=self._shelf)
         except InputError as error:
             hint = " A study turns data.fallback off, unless it has allow_stand_in = true."
             is_ours = "data.fallback" in str(error) and not self._plan.settings.allow_stand_in

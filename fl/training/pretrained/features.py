@@ -10,11 +10,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from filelock import FileLock, Timeout
 
 from fl.data.catalog import Shape
+from fl.data.dataset import Dataset
 from fl.data.sources import data_folder
 from fl.data.splits import Progress
 from fl.training.pool import start_pool
@@ -28,12 +30,26 @@ FEATURES = 512
 #: Images in a file. It is fixed, so that the features do not depend on the workers.
 BLOCK = 500
 
+#: Of each data set that somebody still holds, the features last asked for, with their pixels.
+_HELD: WeakKeyDictionary[Dataset, tuple[int, list[np.ndarray]]] = WeakKeyDictionary()
+
 
 def feature_shape(shape: Shape) -> Shape:
     """The data as the model on the backbone gets it."""
     if not (shape.image and shape.channels in (1, 3)):
         raise InputError(f"training.backbone needs grey or RGB images, not {shape.features}")
     return replace(shape, features=(FEATURES,), image=False, whole=None)
+
+
+def dataset_features(
+    dataset: Dataset, pixels: int, workers: int, device: str, progress: Progress
+) -> list[np.ndarray]:
+    """Of the training and the test split. Runs on one `Dataset` hash and read them only once."""
+    held = _HELD.get(dataset)
+    if held is None or held[0] != pixels:
+        splits = [dataset.train_inputs, dataset.test_inputs]
+        held = _HELD[dataset] = pixels, features_of(splits, pixels, workers, device, progress)
+    return held[1]
 
 
 def features_of(

@@ -10,7 +10,6 @@ from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any, Protocol
 
-from fl.data.dataset import load_dataset
 from fl.data.given import Data
 from netsim.errors import InputError, RunError
 from netsim.parts import changed_input, describe_input
@@ -20,8 +19,8 @@ from scenarios.config.schema import Scenario
 from scenarios.results.storage import read_manifest
 from scenarios.runs.folder import held_inputs
 from scenarios.runs.inputs import input_hashes
+from scenarios.runs.preparation import Shelf
 from scenarios.runs.runner import run
-from scenarios.runs.worlds import Worlds
 
 
 class Engine(Protocol):
@@ -43,8 +42,8 @@ class Bench:
     device: str = "cpu"
     data: Data | None = None
     engine: Engine | None = None
-    worlds: Worlds = field(default_factory=Worlds)
-    """Runs of one seed and one network share its traffic, and so the warm-up."""
+    worlds: Shelf = field(default_factory=Shelf)
+    """Runs of one seed and one network share its traffic, and so the warm-up. All share data."""
 
     def hashes(self, scenario: Scenario) -> dict[str, str]:
         """Of all a run's inputs but its data set."""
@@ -132,7 +131,7 @@ def _require_same_inputs(bench: Bench, job: Job) -> None:
         if digest != job.inputs.get(key):
             raise InputError(f"{describe_input(key)} is not the one that the study began with")
     if job.scenario.training.enabled and not (bench.data or bench.engine):
-        dataset = load_dataset(job.scenario.data)
+        dataset = bench.worlds.dataset(job.scenario.data)
         if dataset.fingerprint != job.inputs["data"]:
             raise InputError(
                 f"the worker's data set, {dataset.name} ({dataset.origin}), is not the one that "
