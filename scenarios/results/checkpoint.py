@@ -24,12 +24,25 @@ _MAPPINGS: dict[str, type] = {kind.__name__: kind for kind in (dict, Counter, Or
 _FACTORIES: dict[str, type] = {kind.__name__: kind for kind in (int, float, list, dict, set)}
 
 
+class Snapshot:
+    """A copy of a state as it is now, which can be written later."""
+
+    def __init__(self, state: dict[str, Any]) -> None:
+        self._tensors: dict[str, np.ndarray] = {}
+        self._tree = _encode(state, self._tensors, "state")
+
+    def save(self, path: Path, **numbers: list[float]) -> None:
+        """Replace the checkpoint at `path`, atomically. `numbers` are further entries."""
+        kind, entries, factory = self._tree
+        entries = entries + [[name, _encode(value, {}, name)] for name, value in numbers.items()]
+        tree = np.frombuffer(json.dumps([kind, entries, factory]).encode(), np.uint8)
+        metadata = {"format_version": str(FORMAT_VERSION)}
+        write_atomically(path, safetensors.numpy.save(self._tensors | {"tree": tree}, metadata))
+
+
 def save(path: Path, state: dict[str, Any]) -> None:
     """Replace the checkpoint at `path`, atomically."""
-    tensors: dict[str, np.ndarray] = {}
-    tree = json.dumps(_encode(state, tensors, "state")).encode()
-    tensors["tree"] = np.frombuffer(tree, np.uint8)
-    write_atomically(path, safetensors.numpy.save(tensors, {"format_version": str(FORMAT_VERSION)}))
+    Snapshot(state).save(path)
 
 
 def latest(folder: Path) -> Path | None:

@@ -63,7 +63,7 @@ class GrowingTable:
         self._path, self.length = path, length
         with path.open("ab") as file:
             file.truncate(length)
-        self._is_inherited = length > 0
+        self._is_inherited, self._holds_place = length > 0, False
         self._header = self._read_header() if length else []
 
     @staticmethod
@@ -88,8 +88,9 @@ class GrowingTable:
 
     def hold_place(self, names: Iterable[str]) -> None:
         """While there are no rows, show this header. The first rows bring their own."""
-        if not self.length:
+        if not (self.length or self._holds_place):
             self._path.write_bytes(csv_bytes({name: [] for name in names}))
+            self._holds_place = True
 
     def sync(self) -> None:
         """Put the file on the disk, so that a checkpoint may count on its length."""

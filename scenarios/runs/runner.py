@@ -74,6 +74,7 @@ class _ByPolicy(Simulation):
     """It always has a folder, and takes none that was stepped by hand for its own."""
 
     _drivers = ("policy",)
+    _save_every_s = 5.0  # The policy plays the rounds that a kill loses again, to the same bytes.
 
     def _folder_for(self, scenario: Scenario, out: str | Path | None) -> Path:
         return storage.default_folder(scenario.name) if out is None else Path(out)

@@ -47,6 +47,7 @@ class Simulation:
     """
 
     _drivers: ClassVar[tuple[str, ...]] = ("policy", "hand")
+    _save_every_s: ClassVar[float] = 0.0
 
     def __init__(
         self,
@@ -147,10 +148,10 @@ class Simulation:
 
         An impossible choice raises `InputError`, and leaves the round to be played.
         """
-        view, given = self.observe(), f"step() in round {self.round} was given"
-        choice = (
-            users if users is None else checked(users, view, lambda w: InputError(f"{given} {w}"))
-        )
+        self._require_open()
+        choice, given = None, f"step() in round {self.round} was given"
+        if users is not None:
+            choice = checked(users, self.observe(), lambda what: InputError(f"{given} {what}"))
         with self._closing_on_failure():
             engine, recording = self._engine, self._recording
             record = engine.step(choice)
@@ -160,7 +161,8 @@ class Simulation:
                     recording.note(driver="hand")
                 recording.round(record)
                 if not engine.finished:
-                    recording.save({"engine": engine.state(), "partition": vars(self._partition)})
+                    state = {"engine": engine.state(), "partition": vars(self._partition)}
+                    recording.save(state, self._save_every_s)
             self._go_on()
         return record.feedback
 

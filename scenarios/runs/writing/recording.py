@@ -1,5 +1,6 @@
 """A run's tables and its checkpoint, kept in step with each other."""
 
+import math
 import time
 from collections.abc import Mapping
 from contextlib import suppress
@@ -37,6 +38,8 @@ class Recording:
         self._tables: dict[str, GrowingTable] = {}
         self._orders: list[Order] = []
         self._host_s: list[float] = []
+        self._unsaved: tuple[checkpoint.Snapshot, int] | None = None
+        self._saved_at_s = -math.inf
         self._written_until_s, self._started = self.saved.get("until_s", 0.0), time.perf_counter()
 
     def open(self, facts: dict[str, Any]) -> None:
@@ -89,10 +92,16 @@ class Recording:
             self.manifest |= facts
             storage.write_manifest(self._folder, self.manifest)
 
-    def save(self, state: Mapping[str, Any]) -> None:
-        """Make the rounds so far safe from any crash."""
-        ours = {"lengths": self._sync(), "until_s": self._written_until_s, "host_s": self._host_s}
-        checkpoint.save(self._folder / CHECKPOINT, {**state, **ours})
+    def save(self, state: Mapping[str, Any], every_s: float = 0.0) -> None:
+        """Make the rounds so far safe from any crash, unless that was done within `every_s`.
+
+        Then they wait in memory for the next save, or for `stop` or `finish`.
+        """
+        lengths = {name: self._tables[name].length for name in sorted(self._tables)}
+        ours = {"lengths": lengths, "until_s": self._written_until_s}
+        self._unsaved = checkpoint.Snapshot({**state, **ours}), len(self._host_s)
+        if time.monotonic() - self._saved_at_s >= every_s:
+            self._write_unsaved()
 
     def finish(self, host: dict[str, Any], model: dict[str, np.ndarray] | None = None) -> None:
         """The last round has no checkpoint, so a longer run can play it again as not the last."""
@@ -100,16 +109,22 @@ class Recording:
         self._sync()
         if model is not None:
             storage.write_atomically(folder / run_folder.MODEL, safetensors.numpy.save(model))
-        state = checkpoint.load(folder / CHECKPOINT) if (folder / CHECKPOINT).exists() else {}
-        if "engine" in state and not state["engine"]["finished"]:
-            del state["host_s"]  # Equal runs have equal files.
-            checkpoint.save(folder / CONTINUATION, state)
+        if self._unsaved:
+            self._unsaved[0].save(folder / CONTINUATION)
+        elif (folder / CHECKPOINT).exists():
+            state = checkpoint.load(folder / CHECKPOINT)
+            if "engine" in state and not state["engine"]["finished"]:
+                del state["host_s"]  # Equal runs have equal files.
+                checkpoint.save(folder / CONTINUATION, state)
         run_folder.finish(folder, self.manifest | {"host": host | {"round_s": self._host_s}})
         self.manifest["status"] = "complete"
 
     def stop(self, error: BaseException | None) -> None:
-        """Say in the manifest why the run is unfinished, if it is and the disk allows."""
+        """Save the whole rounds of an unfinished run and say why it ends, if the disk allows."""
         if self._tables and self.manifest["status"] == "running":
+            with suppress(OSError):
+                if not isinstance(error, OSError):  # A sync that failed once cannot be trusted.
+                    self._write_unsaved()
             with suppress(OSError):
                 self.note(status="failed" if isinstance(error, Exception) else "interrupted")
 
@@ -133,10 +148,16 @@ class Recording:
         started, self._started = self._started, time.perf_counter()
         self._host_s.append(round(self._started - started, 4))
 
-    def _sync(self) -> dict[str, int]:
+    def _write_unsaved(self) -> None:
+        if self._unsaved:
+            snapshot, rounds = self._unsaved
+            self._sync()
+            snapshot.save(self._folder / CHECKPOINT, host_s=self._host_s[:rounds])
+            self._unsaved, self._saved_at_s = None, time.monotonic()
+
+    def _sync(self) -> None:
         for table in self._tables.values():
             table.sync()
-        return {name: self._tables[name].length for name in sorted(self._tables)}
 
     def _append_records(self, table: str, columns: Columns) -> None:
         """Only a record tells which mechanisms are on, so without one the header stays open."""

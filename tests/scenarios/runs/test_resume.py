@@ -2,13 +2,16 @@
 
 import errno
 import json
+import math
 import os
+import shutil
 import signal
 
 import pytest
 
-from scenarios import InputError, RunError
+from scenarios import InputError, Run, RunError
 from scenarios.results import storage
+from scenarios.runs import runner
 from tests.scenarios.small import NO_TRAINING, ROOT, contents, python, run, small
 
 CHURN = {"availability.mean_online_s": 4.0, "availability.mean_offline_s": 1.0}
@@ -144,8 +147,23 @@ def test_a_run_killed_during_each_write(tmp_path):
         assert contents(run(folder, *layers).folder) == expected, folder.name
 
 
+@pytest.mark.parametrize(("every_s", "saved"), [(0, 3), (math.inf, 1)])
+def test_a_kill_between_checkpoints_loses_only_time(tmp_path, monkeypatch, every_s, saved):
+    def copy_as_if_killed(task, done, total):
+        if (task, done) == ("Rounds", 3):
+            shutil.copytree(tmp_path / "whole", tmp_path / "killed")
+
+    expected = contents(run(tmp_path / "usual", TOGETHER["async"]).folder)
+    monkeypatch.setattr(runner._ByPolicy, "_save_every_s", every_s)
+    run(tmp_path / "whole", TOGETHER["async"], progress=copy_as_if_killed)
+    assert len(Run(tmp_path / "killed").rounds) == saved
+    run(tmp_path / "killed", TOGETHER["async"])
+    assert contents(tmp_path / "killed") == contents(tmp_path / "whole") == expected
+
+
 @pytest.mark.parametrize("room", [2, 5, 12, 17, 31, 32, 33])
 def test_a_full_disk(tmp_path, monkeypatch, room):
+    monkeypatch.setattr(runner._ByPolicy, "_save_every_s", 0)
     expected, syncs = contents(run(tmp_path / "whole").folder), iter(range(room))
 
     def sync(descriptor):
