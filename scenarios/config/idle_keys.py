@@ -103,6 +103,7 @@ _NEEDS: dict[str, _Condition] = {
     "selection.threshold": _is("selection.rule", "threshold"),
     "selection.min_": _is("selection.rule", "feasible"),
     "selection.correlation": _is("selection.policy", "proposed"),
+    "selection.attributes": _is("selection.policy", "proposed", "equal_weights"),
     "selection.options.": _own("selection.policy"),
     **{
         f"selection.{policy}.": _is("selection.policy", policy)
