@@ -21,9 +21,9 @@ class ReliableSettings(Settings):
     """How many users `reliable` takes, and how it treats what it does not know."""
 
     share: float = Field(0.2, gt=0, le=1)
-    """The part of the M places that it fills. Fewer clients make a shorter round."""
+    """The share of the cohort size M that it selects. Fewer clients make a shorter round."""
     min_clients: int = Field(10, ge=1)
-    """It fills at least so many places, if there are that many."""
+    """It selects at least so many users, but never more than M."""
     caution: float = Field(1.0, ge=0, le=100)
     """Standard deviations of background load that a user's expected latency allows for."""
     freshness: float = Field(0.99, gt=0, le=1)

@@ -51,7 +51,7 @@ class Selector(Stateful):
         places: int | Sequence[int],
         first_deadline_s: float | None = None,
     ) -> View:
-        """All that the policy may know when it fills `places`, a number a platform, for a task."""
+        """All that the policy may know for a task. `places` is each platform's cohort size."""
         users = self._samples.size
         # What a network without beams or platforms leaves out, a policy can still read.
         plain = {

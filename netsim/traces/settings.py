@@ -66,7 +66,7 @@ class TraceFile(Settings):
     altitude_unit: Literal["m", "km", "ft"] | None = None
     """The unit of a track's altitudes."""
     centre_latitude_deg: float | None = Field(None, ge=-90, le=90)
-    """The latitude of x = y = 0 for places in degrees. By default, the middle of the places."""
+    """The latitude of x = y = 0 for positions in degrees. By default, that of their middle."""
     centre_longitude_deg: float | None = Field(None, ge=-180, le=360)
     """The longitude of that centre."""
 

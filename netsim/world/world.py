@@ -36,7 +36,7 @@ _DOWNLINK_POWER_BAND_HZ = 250e3
 
 
 class World:
-    """The users with their places, channels, links, traffic and devices. It has no clock."""
+    """The users with their positions, channels, links, traffic and devices. It has no clock."""
 
     def __init__(self, settings: WorldSettings, *, threads: int = 1) -> None:
         """Background traffic may be counted on several `threads`, which changes no result."""

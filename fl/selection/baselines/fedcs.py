@@ -13,7 +13,7 @@ class FedCsSettings(Settings):
     """How widely FedCS looks."""
 
     candidate_ratio: float = Field(1.0, gt=0, le=1e6)
-    """Random candidates for each of the M places. All that fit the deadline are selected."""
+    """Random candidates, as a multiple of the cohort size M. All that fit the deadline train."""
 
 
 class FedCs(Policy):

@@ -13,7 +13,7 @@ class OortSettings(Settings):
     """The defaults are those of the Oort repository."""
 
     exploration: float = Field(0.9, ge=0, le=1)
-    """Share of the places kept for unexplored users, before any decay."""
+    """Share of the cohort kept for unexplored users, before any decay."""
     exploration_decay: float = Field(0.95, ge=0, le=1)
     """Factor on that share in each round."""
     exploration_min: float = Field(0.2, ge=0, le=1)
@@ -31,7 +31,7 @@ class OortSettings(Settings):
     cut_off: float = Field(0.7, ge=0, le=1)
     """Users are drawn from those that score this share of the best one left out, or more."""
     sample_window: int = Field(5, ge=1)
-    """Unexplored users are drawn from this many times as many as there are places."""
+    """Unexplored users are drawn from this many times as many as are wanted."""
 
 
 class Oort(Policy):

@@ -11,7 +11,7 @@ class PowerOfChoiceSettings(Settings):
     """How widely Power-of-Choice asks."""
 
     candidate_ratio: float = Field(2.0, ge=1, le=1e6)
-    """Candidates d for each of the M places."""
+    """The number of candidates d, as a multiple of the cohort size M."""
 
 
 class PowerOfChoice(Policy):

@@ -63,7 +63,7 @@ class PlatformSettings(Settings):
     trace_start_s: float = Field(0.0, ge=0, le=1e10)
     """The moment of the tracks at which the simulation starts."""
     beams_fixed_to: Literal["ground", "platform"] = "ground"
-    """Whether a moving platform steers its beams to their places, or carries and turns them."""
+    """Whether a moving platform steers its beams to fixed points, or carries and turns them."""
     min_elevation_deg: float = Field(0.0, ge=0, lt=90)
     """A platform covers no user who sees it lower than this."""
     backhaul_bps: float = Field(1e9, ge=1)
