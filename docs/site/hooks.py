@@ -21,6 +21,7 @@ ROOT = Path(__file__).parents[2]
 API = "docs/api.md"
 
 _NAME_LINK = re.compile(r"\[`(\w+)`\]\(\.\./((?:hapsfl|scenarios|fl|netsim)/[\w/]+)\.py\)")
+_NAME_LINKS = re.compile(rf"^(?:{_NAME_LINK.pattern},?\s)+$", re.MULTILINE)
 _SOURCE_LINK = re.compile(r"\]\(([\w./]+\.py)\)")
 _GENERATED = re.compile(r"^<!-- generated: (\w+) -->(?:\n.+)*", re.MULTILINE)
 _INCLUDED = re.compile(r"^\[.*\]\((results/[\w-]+\.md)\)$", re.MULTILINE)
@@ -39,8 +40,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
 
 def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
     if page.file.src_uri == API:
-        entries = re.compile(rf"^(?:{_NAME_LINK.pattern},?\s)+$", re.MULTILINE)
-        markdown = entries.sub(lambda links: _api_entries(links[0]), markdown + "\n")
+        markdown = "".join(map(_api_section, re.split("(?m)^(?=## )", markdown + "\n")))
     markdown = _INCLUDED.sub(lambda link: (ROOT / "docs" / link[1]).read_text("utf-8"), markdown)
     markdown = _GENERATED.sub(lambda mark: getattr(reference, mark[1])(), markdown)
     markdown = _NAME_LINK.sub(lambda link: f"[`{link[1]}`][{_dotted(link)}]", markdown)
@@ -51,8 +51,16 @@ def _dotted(link: re.Match[str]) -> str:
     return f"{link[2].replace('/', '.')}.{link[1]}"
 
 
-def _api_entries(links: str) -> str:
-    return "".join(f"::: {_dotted(link)}\n\n" for link in _NAME_LINK.finditer(links))
+def _api_section(section: str) -> str:
+    """Each link gives way to its docstring, and its members unless it is a built-in part."""
+    options = "\n    options: {members: false}" if section.startswith("## Built-in") else ""
+
+    def entries(links: re.Match[str]) -> str:
+        return "".join(
+            f"::: {_dotted(link)}{options}\n\n" for link in _NAME_LINK.finditer(links[0])
+        )
+
+    return _NAME_LINKS.sub(entries, section)
 
 
 def _sources(page: File) -> list[str]:

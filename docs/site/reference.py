@@ -9,6 +9,7 @@ from hapsfl.cli.app import app
 from hapsfl.cli.keys import Key, describe, described
 from netsim.settings import Settings
 from netsim.traces.settings import TraceFile
+from scenarios.config import files
 from scenarios.studies.plan.schema import StudySettings
 
 
@@ -31,6 +32,15 @@ def trace_options() -> str:
     return _table_of(TraceFile)
 
 
+def presets() -> str:
+    rows = []
+    for kind, folder in (("Scenario", files.SCENARIO_PRESETS), ("Study", files.STUDY_PRESETS)):
+        rows += ["", f"| {kind} | Description |", "|---|---|"]
+        for name, path in files.presets(folder).items():
+            rows.append(f"| `{name}` | {files.read_toml(path)['description']} |")
+    return "\n".join(rows)
+
+
 def commands() -> str:
     """Each command's `--help`."""
     group: Any = typer.main.get_command(app)
@@ -39,7 +49,8 @@ def commands() -> str:
         name: command.get_help(command.context_class(command, parent, name))
         for name, command in group.commands.items()
     }
-    return "".join(f"## {name}\n\n```text\n{text}\n```\n\n" for name, text in helps.items())
+    page = "".join(f"## {name}\n\n```text\n{text}\n```\n\n" for name, text in helps.items())
+    return page.replace("\\[", "[")  # Some versions of Typer escape for Rich even when it is off.
 
 
 def _table_of(settings: type[Settings]) -> str:
