@@ -48,10 +48,11 @@ plugins:
             merge_init_into_class: true
             separate_signature: true
             line_length: 80
-            filters: ["!^_"]
+            filters: ["!^_", "!^(with_settled|with_labels_from|labelling|simulated|saved|model_config|require_ordered)$"]
 
 nav:
   - Home: README.md
+  - docs/tutorial.md
   - How to:
       - docs/scenarios.md
       - docs/python.md
@@ -59,6 +60,7 @@ nav:
       - docs/parts.md
       - docs/data.md
       - docs/training.md
+      - docs/speed.md
       - docs/studies.md
       - docs/reports.md
       - docs/explain.md
@@ -80,7 +82,9 @@ nav:
       - docs/commands.md
       - docs/api.md
       - docs/outputs.md
+      - docs/study-outputs.md
       - docs/trace-files.md
   - Project:
       - docs/architecture.md
+      - CONTRIBUTING.md
       - CHANGELOG.md
