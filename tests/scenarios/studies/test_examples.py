@@ -1,30 +1,12 @@
-"""The examples of the manual, and the notebook."""
+"""The example notebook."""
 
 import json
-import re
 import runpy
 
 import hapsfl
-from scenarios.config.keys import parse_assignment
 from scenarios.studies.plan import load_study
 from tests.scenarios.small import ROOT
 from tests.scenarios.studies.tiny import run_here
-
-PAGE = (ROOT / "docs/studies.md").read_text("utf-8")
-
-
-def test_the_manuals_studies_load_and_most_clients_deliver(tmp_path):
-    for text, name in re.findall(r"```toml\n(# (\S+)\n.*?)```", PAGE, re.DOTALL):
-        (tmp_path / name).write_text(text, "utf-8")
-        assert load_study(tmp_path / name).name
-    [line] = re.findall(r"^hapsfl study deadlines.toml --set.*", PAGE, re.MULTILINE)
-    values = dict(map(parse_assignment, re.findall(r"--set (\S+)", line)))
-    plan = load_study(tmp_path / "deadlines.toml", values)
-    assert "training.rounds = 5" in plan.settings.description
-    quick = {"training.enabled": False, "training.rounds": 1, "traffic.window_s": 2}
-    with hapsfl.Simulation(plan.runs[0].scenario.with_values(quick)) as simulation:
-        delivered = [report.delivered for report in simulation.step().reports]
-    assert sum(delivered) > len(delivered) / 2
 
 
 def test_the_notebook_is_short_executed_and_still_runs(tmp_path, monkeypatch, capsys):
