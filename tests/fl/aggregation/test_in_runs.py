@@ -88,7 +88,7 @@ def test_a_scripts_own_scaffold_is_killed_on_two_workers_and_continued_on_one(tm
         scope["scenario"], tmp_path / "cut", workers=1, progress=lambda *told: played.append(told)
     )
     hapsfl.run(scope["scenario"], tmp_path / "whole", workers=1)
-    assert ("Rounds", 1, 4) not in played
+    assert ("Rounds", 0, 4) not in played
     assert contents(tmp_path / "cut") == contents(tmp_path / "whole")
 
 
