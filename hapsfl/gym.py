@@ -90,8 +90,8 @@ class SelectionEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     The scenario's own policy is not asked. The `view.count` best eligible users are, and with
     several platforms the best of each. Over-selection's surplus counts as dropouts. `info` has
     `round`, `time_s`, `duration_s`, `selected`, `arrived`, `dropouts` and, with training,
-    `val_loss` and `test_accuracy`. An episode is `terminated` at `training.target_accuracy`, and
-    `truncated` when the rounds or the time budget run out.
+    `val_loss` and, after a round with a test pass, `test_accuracy`. An episode is `terminated` at
+    `training.target_accuracy`, and `truncated` when the rounds or the time budget run out.
     """
 
     def __init__(

@@ -10,7 +10,7 @@ import numpy as np
 from fl.data.partition import Partition
 from fl.rounds.deadline import Deadline
 from fl.rounds.lateness import warn_if_late
-from fl.rounds.learning import NoLearning
+from fl.rounds.learning import Models, NoLearning
 from fl.rounds.network import Network
 from fl.rounds.records import Contribution, RoundRecord, Scores
 from fl.rounds.schedule import make_schedule
@@ -75,16 +75,18 @@ class Engine(Stateful):
         selected, attempts = self._schedule.play(task, choice, seen)
         if not (attempts or probes):
             self.network.idle(task.deadline_s)
+        before = self.learning.models()
         self.learning.issue(self.round, selected.size)
         contributions = self.learning.absorb(self.round, sorted(attempts, key=_task_order))
         backhaul_s = self._schedule.merge(self.round, self._model_bits)
-        scores = self.learning.evaluate()
+        scores = self._score(before)
 
         reports = tuple(contribution.report() for contribution in contributions)
         drop = 1 - scores.val_loss / self.val_loss if self.val_loss > 0 else math.nan
         feedback = Feedback(view=view, selected=selected, reports=reports, loss_drop=drop)
         self.selector.learn(feedback)
         self.deadline.learn(attempts)
+        contributions += self._finish_if_done(scores)
         self.round, self.val_loss, self._open = self.round + 1, scores.val_loss, None
         absent: dict[str, Any] = {name: None for name, value in vars(seen).items() if value is None}
         return RoundRecord(
@@ -92,7 +94,7 @@ class Engine(Stateful):
             choice=choice,
             selected=selected,
             probes=probes,
-            contributions=contributions + self._finish_if_done(scores),
+            contributions=contributions,
             end_s=self.network.now_s,
             scores=scores,
             feedback=feedback,
@@ -107,7 +109,7 @@ class Engine(Stateful):
             self._open = seen, self.selector.view(seen, task, places, rules.deadline_s)
             if self.round == 0:
                 warn_if_late(self._open[1], rules, concurrency)
-                self.val_loss = self.learning.evaluate().val_loss
+                self.val_loss = self.learning.validate().val_loss
         return self._open
 
     def _task(self) -> Task:
@@ -150,12 +152,31 @@ class Engine(Stateful):
         attempts = self.network.foresee(self._task(), users.tolist(), self._samples[users].tolist())
         return [attempt.user for attempt in attempts if attempt.delivered]
 
+    def _score(self, before: Models) -> Scores:
+        """Of the round just played, which began with the models `before`."""
+        training, learning = self._settings.training, self.learning
+        scores = learning.validate()
+        if training.tests_after(self.round) or self._is_last():
+            scores = replace(learning.test(learning.models()), val_loss=scores.val_loss)
+        if training.evaluate_every == 1:
+            return scores
+        # Only now is it known that the round before was the last one within the time budget.
+        was_skipped = self.round > 0 and not training.tests_after(self.round - 1)
+        held = learning.test(before) if was_skipped and self._is_time_spent() else Scores()
+        return replace(scores, budget_test_loss=held.test_loss, budget_accuracy=held.test_accuracy)
+
+    def _is_time_spent(self) -> bool:
+        budget_s = self._settings.training.time_budget_s or np.inf
+        return bool(self.network.now_s - self._start_s >= budget_s)
+
+    def _is_last(self) -> bool:
+        """Whether the round just played ends the run, whatever its accuracy."""
+        return self._is_time_spent() or self.round + 1 >= self._settings.training.rounds
+
     def _finish_if_done(self, scores: Scores) -> list[Contribution]:
         """After the last round, call off the clients that are still at work."""
-        training = self._settings.training
-        reached = scores.test_accuracy >= (training.target_accuracy or np.inf)
-        spent = self.network.now_s - self._start_s >= (training.time_budget_s or np.inf)
-        self.finished = bool(reached or spent or self.round >= training.rounds)
+        reached = scores.test_accuracy >= (self._settings.training.target_accuracy or np.inf)
+        self.finished = bool(reached or self._is_last())
         unfinished = self.network.recall(Outcome.RUN_ENDED) if self.finished else []
         return [Contribution(attempt) for attempt in sorted(unfinished, key=_task_order)]
 

@@ -1,8 +1,9 @@
 """The model's side of a round. Timing never depends on it, so only what arrived is trained."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from fl.rounds.network import receiver, sender
 from fl.rounds.records import Contribution, Scores
 from fl.rounds.schedule import RoundSettings
 from fl.selection.attributes import loss_reduction
-from fl.training.records import Job, bits_of
+from fl.training.records import Evaluation, Job, bits_of
 from fl.training.records import Update as LocalUpdate
 from netsim.parts.state import Stateful
 from netsim.randomness import stream
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 #: What each platform sent out: its weights, and its aggregator's broadcast.
 _Sent = list[tuple[np.ndarray, Model]]
+#: The weights of each model that is in use, and its share of the federation.
+Models = list[tuple[np.ndarray, float]]
 
 
 class NoLearning(Stateful):
@@ -42,7 +45,16 @@ class NoLearning(Stateful):
         """The loss, on each probed user's data, of the model that it was sent."""
         return np.full(len(probes), np.nan)
 
-    def evaluate(self) -> Scores:
+    def models(self) -> Models:
+        """Those in use now. Later rounds leave them as they are."""
+        return []
+
+    def validate(self) -> Scores:
+        """The present model's validation loss, with NaN for each score of a test pass."""
+        return Scores()
+
+    def test(self, models: Models) -> Scores:
+        """All scores but the validation loss."""
         return Scores()
 
 
@@ -94,19 +106,19 @@ class Learning(NoLearning):
             losses[own] = self._trainer.losses(server.weights, rows)
         return losses
 
-    def evaluate(self) -> Scores:
-        """Between two merges, the mean of the platforms' scores, weighted as in a merge."""
-        models, shares = zip(*self.server.models(), strict=True)
-        validation, test = (
-            [self._trainer.evaluate(weights, rows) for weights in models] for rows in self._held_out
-        )
+    def models(self) -> Models:
+        return self.server.models()
 
-        def mean(values: list[Any]) -> Any:
-            return np.average(values, axis=0, weights=shares)
+    def validate(self) -> Scores:
+        results, mean = self._evaluations(self.models(), self._held_out[0])
+        # A regression has its columns from the first round on, with or without a test pass.
+        absent: dict[str, Any] = {f"test_{name}": math.nan for name in results[0].metrics}
+        return Scores(val_loss=float(mean([each.loss for each in results])), **absent)
 
+    def test(self, models: Models) -> Scores:
+        test, mean = self._evaluations(models, self._held_out[1])
         by_class = mean([each.class_accuracy for each in test]) if test[0].class_accuracy else None
         return Scores(
-            val_loss=float(mean([each.loss for each in validation])),
             test_loss=float(mean([each.loss for each in test])),
             test_accuracy=float(mean([each.accuracy for each in test])),
             class_accuracy=by_class,
@@ -122,6 +134,13 @@ class Learning(NoLearning):
             issued: Any = {r: ([(weights, {})], n) for r, (weights, n) in state["issued"].items()}
             state = state | {"issued": issued, "client_states": {}}
         super().restore(state)
+
+    def _evaluations(
+        self, models: Models, rows: np.ndarray
+    ) -> tuple[list[Evaluation], Callable[[list[Any]], Any]]:
+        """Between two merges, a score is the mean of the platforms', weighted as in a merge."""
+        results = [self._trainer.evaluate(weights, rows) for weights, _ in models]
+        return results, partial(np.average, axis=0, weights=[share for _, share in models])
 
     def _updates(
         self,

@@ -42,6 +42,10 @@ class Scores:
     """For regression only, as are the next two."""
     test_mae: float | None = None
     test_r2: float | None = None
+    budget_test_loss: float | None = None
+    """With `training.evaluate_every`, as is the next. If this round spends the time budget and the
+    one before had no test pass, that of the model which this one began with. Else NaN."""
+    budget_accuracy: float | None = None
     class_accuracy: np.ndarray | None = None
     """On the test part; NaN for a class that has no sample there."""
 

@@ -33,7 +33,8 @@ class TrainingSettings(Settings):
     """Stop after the first round that ends this many simulated seconds after round 0 began."""
 
     evaluate_every: int = Field(default=1, ge=1, le=100_000)
-    """Rounds between passes over the test set."""
+    """Rounds between passes over the test set. The last round always has one. The others' test
+    scores are empty, and no target counts as reached in them."""
 
     model: Annotated[str, Named(*BUILT_IN_MODELS)] = "cnn"
     """`cnn`, `lenet5`, `resnet18`, `linear`, `mlp`, or your own as `file.py:factory`."""
@@ -73,6 +74,10 @@ class TrainingSettings(Settings):
 
     proximal: float = Field(default=0.1, ge=0, le=1e6)
     """FedProx's pull towards the received model (tau). 0 gives FedAvg."""
+
+    def tests_after(self, round_index: int) -> bool:
+        """Whether that round, counted from 0, has a test pass even if it is not the last."""
+        return (round_index + 1) % self.evaluate_every == 0
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:

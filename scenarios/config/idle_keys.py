@@ -123,13 +123,17 @@ _NEEDS: dict[str, _Condition] = {
     "training.options.": _own("training.local"),
     "training.proximal": _either(_is("training.local", "fedprox"), _own("training.local")),
     "training.backbone_pixels": _set("training.backbone"),
-    "training.target_accuracy": ("the run trains", lambda values: values["training.enabled"]),
+    "training.target_accuracy training.evaluate_every": (
+        "the run trains",
+        lambda values: values["training.enabled"],
+    ),
 }
 #: What only our own round engine does.
 _OF_OUR_ENGINE = (
     *("round.mode", "round.over_selection", "round.partial_work", "round.deadline_quantile"),
     *("round.payload_bits", "round.edge_rounds", "platforms.backhaul_", "server.", "compression."),
     *("training.target_accuracy", "training.time_budget_s", "training.local", "training.send"),
+    "training.evaluate_every",
 )
 
 

@@ -34,13 +34,17 @@ def run_metrics(
     received = clients[clients.outcome == Outcome.DELIVERED.value]
     deliveries = np.bincount(received.user.to_numpy(int), minlength=len(users))
     latency_s = received.latency_s.astype(float)
-    last = rounds.iloc[-1]
+    last, tested = rounds.iloc[-1], last_tested(run)
     metrics = {
-        "final_accuracy": last.test_accuracy,
+        "final_accuracy": tested.test_accuracy,
         "final_val_loss": last.val_loss,
         "final_train_loss": last.train_loss,
-        "final_test_loss": last.test_loss,
-        **{f"final_{name}": last[f"test_{name}"] for name in _REGRESSION if f"test_{name}" in last},
+        "final_test_loss": tested.test_loss,
+        **{
+            f"final_{name}": tested[f"test_{name}"]
+            for name in _REGRESSION
+            if f"test_{name}" in last
+        },
         **within_budget(rounds, run.scenario.training.time_budget_s),
         **_worst_off(run),
         **to_target(rounds, target_accuracy, target_loss),
@@ -61,12 +65,19 @@ def run_metrics(
     return {name: np.asarray(value).item() for name, value in metrics.items()}
 
 
+def last_tested(run: "StoredRun") -> pd.Series:
+    """The last row of `rounds` that had a test pass, or else the very last."""
+    rounds = run.tested_rounds
+    return (rounds if len(rounds) else run.rounds).iloc[-1]
+
+
 def to_target(
     rounds: pd.DataFrame, accuracy: float | None, loss: float | None = None
 ) -> dict[str, float]:
     """What it took to first reach the target, and to reach it for good.
 
     It is sustained from the round after which it is never lost, if a later round confirms it.
+    Rounds without a test pass neither reach it, lose it nor confirm it.
     """
     scores, target = (-rounds.test_loss, -loss) if loss else (rounds.test_accuracy, accuracy)
     is_asked = target is not None and scores.notna().any()
@@ -90,9 +101,15 @@ def within_budget(rounds: pd.DataFrame, budget_s: float | None) -> dict[str, flo
     if budget_s is None:
         return {}
     in_time = rounds[rounds.end_s - rounds.start_s[0] <= budget_s + _ROUNDING_S].tail(1)
-    return {
+    scores = {
         "budget_accuracy": in_time.test_accuracy.max(),
         "budget_test_loss": in_time.test_loss.max(),
+    }
+    # If that round had no test pass, the one that ran past the budget has made up for it.
+    late = rounds[rounds.index.isin(in_time.index + 1)]
+    return {
+        name: late[name].max() if name in late and math.isnan(score) else score
+        for name, score in scores.items()
     }
 
 

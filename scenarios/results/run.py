@@ -91,6 +91,15 @@ class StoredRun:
         return self.scenario.with_settled({"devices.cycles_per_sample": cycles})
 
     @cached_property
+    def tested_rounds(self) -> pd.DataFrame:
+        """The rows of `rounds` but for those whose test pass `training.evaluate_every` spared."""
+        rounds, training = self.rounds, self.scenario.training
+        if self.driver not in ("policy", "hand"):
+            return rounds
+        is_last = (rounds.index == len(rounds) - 1) & self.finished
+        return rounds[rounds["round"].map(training.tests_after).to_numpy(bool) | is_last]
+
+    @cached_property
     def tasks(self) -> pd.DataFrame:
         """What each client was asked. For rounds of version 0.1.0 it follows from the scenario."""
         noted = [self.table("tasks")] if self.has("tasks") else []

@@ -7,7 +7,7 @@ from typing import Any
 
 from netsim.errors import InputError
 from netsim.parts import is_object, label
-from scenarios.results.metrics import CAUSES, LATENCY_PERCENTILES, run_metrics
+from scenarios.results.metrics import CAUSES, LATENCY_PERCENTILES, last_tested, run_metrics
 from scenarios.results.run import StoredRun
 from scenarios.runs.progress import Progress, default_progress
 
@@ -114,14 +114,14 @@ class Run(StoredRun):
         return {"policy": (label(policy) if is_object(policy) else policy) + remark}
 
     def _scores(self) -> dict[str, str]:
-        last = self.rounds.iloc[-1]
+        last = last_tested(self)
         if own := self.manifest.get("metrics"):
             latest = self.rounds[own].ffill().iloc[-1]
             return {"metrics": ", ".join(f"{name} {latest[name]:.4g}" for name in own)}
         if not math.isnan(last.test_accuracy):
             return {"accuracy": f"{last.test_accuracy:.1%}{self._on_data()}"}
         if math.isnan(last.test_loss):
-            return {"accuracy": "not trained"}
+            return {"accuracy": "not trained" if math.isnan(last.val_loss) else "not tested yet"}
         scores = [f"{word} {last[name]:.4g}" for name, word in _SCORES.items() if name in last]
         scores.append(f"{self.manifest.get('loss', 'loss')} {last.test_loss:.4g}")
         return {"test": ", ".join(scores) + self._on_data()}

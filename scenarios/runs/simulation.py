@@ -83,7 +83,8 @@ class Simulation:
         self.now_s = scenario.traffic.window_s
         """The simulated time."""
         self.scores = Scores()
-        """`val_loss`, `test_loss` and `test_accuracy` after the last step; else NaN."""
+        """`val_loss`, `test_loss` and `test_accuracy` after the last step; else NaN, as the last
+        two are after a step whose test pass `training.evaluate_every` spares."""
         self._progress, self._resources = progress or silent, ExitStack()
         self._recording: Recording | None = None
         self._is_open = True

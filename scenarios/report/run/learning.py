@@ -24,8 +24,12 @@ def accuracy(run: StoredRun) -> Chart | None:
     if run.rounds.test_accuracy.isna().all():
         return None
     line = style.policy_line(run.scenario.selection.policy)
-    figure = _by_round_and_time(run, "Test accuracy (%)", [(100 * run.rounds.test_accuracy, line)])
-    caption = "The global model's accuracy after each round. Time counts from the start of round 0."
+    figure = _by_round_and_time(
+        run, "Test accuracy (%)", [(100 * run.tested_rounds.test_accuracy, line)]
+    )
+    every = run.scenario.training.evaluate_every
+    when = "each round" if len(run.tested_rounds) == len(run.rounds) else f"every {every} rounds"
+    caption = f"The global model's accuracy after {when}. Time counts from the start of round 0."
     return Chart("accuracy", figure, caption)
 
 
@@ -78,12 +82,11 @@ def metrics(run: StoredRun) -> Chart | None:
 def _by_round_and_time(
     run: StoredRun, label: str, lines: list[tuple[pd.Series, dict[str, Any]]]
 ) -> Figure:
-    rounds = run.rounds
     figure, (by_round, by_time) = style.panels(2, height=2.2, sharey=True)
-    step = max(len(rounds) // 30, 1)
     for values, line in lines:
+        rounds, step = run.rounds.loc[values.index], max(len(values) // 30, 1)
         by_round.plot(rounds["round"] + 1, values, markevery=step, **line)
-        by_time.plot(rounds.end_s - rounds.start_s[0], values, markevery=step, **line)
+        by_time.plot(rounds.end_s - run.rounds.start_s[0], values, markevery=step, **line)
     by_round.set(xlabel="Rounds completed", ylabel=label)
     by_time.set(xlabel="Simulated time (s)")
     style.whole_ticks(by_round.xaxis)

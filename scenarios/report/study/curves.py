@@ -32,7 +32,7 @@ _Alignment = Callable[[list[pd.DataFrame], str], tuple[np.ndarray, np.ndarray]]
 
 
 def accuracy(groups: Groups) -> Chart | None:
-    caption = "The global model's accuracy after each round, as the mean over seeds."
+    caption = "The global model's accuracy at each test pass, as the mean over seeds."
     return _chart(groups, "accuracy", caption, "test_accuracy", by_round)
 
 
@@ -80,19 +80,28 @@ def accuracy_by_class(groups: Groups) -> Chart | None:
 
 def by_round(runs: list[pd.DataFrame], column: str) -> tuple[np.ndarray, np.ndarray]:
     """Only the rounds that all played: a run that stopped early would shift the mean by leaving."""
-    rows = spread(min(map(len, runs)), _MAX_POINTS)
+    played = min(map(len, runs))
+    rows = np.flatnonzero(np.all([_scored(rounds, column)[:played] for rounds in runs], axis=0))
+    rows = rows[spread(rows.size, _MAX_POINTS)]
     return rows + 1, np.array([rounds[column].to_numpy(float)[rows] for rounds in runs])
 
 
 def by_time(runs: list[pd.DataFrame], column: str) -> tuple[np.ndarray, np.ndarray]:
     """The ends of all the runs' rounds, as far as each run has a score before and after them."""
-    ends_s = [rounds.end_s.to_numpy() - rounds.start_s[0] for rounds in runs]
+    runs = [r.assign(end_s=r.end_s - r.start_s[0])[_scored(r, column)] for r in runs]
+    ends_s = [rounds.end_s.to_numpy() for rounds in runs]
     first_s, last_s = max(ends[0] for ends in ends_s), min(ends[-1] for ends in ends_s)
     times_s = np.unique(np.concatenate(ends_s))
     times_s = times_s[(first_s <= times_s) & (times_s <= last_s)]
     times_s = times_s[spread(times_s.size, _MAX_POINTS)]
     pairs = zip(ends_s, runs, strict=True)
     return times_s, np.array([np.interp(times_s, ends, rounds[column]) for ends, rounds in pairs])
+
+
+def _scored(rounds: pd.DataFrame, column: str) -> np.ndarray:
+    """A line passes over the rounds without a test pass. Any other gap is drawn as one."""
+    known = rounds[column].notna().to_numpy()
+    return known if column == "test_accuracy" and known.any() else np.ones_like(known)
 
 
 def _chart(groups: Groups, name: str, caption: str, column: str, align: _Alignment) -> Chart | None:

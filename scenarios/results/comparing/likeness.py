@@ -28,7 +28,7 @@ class Likeness:
 
     def notes(self) -> list[str]:
         found = (self._of_data(), self._of_lengths(), self._of_versions(), self._of_losses())
-        return [note for note in found if note]
+        return [note for note in (*found, self._of_test_passes()) if note]
 
     def _of_data(self) -> str | None:
         keys = [
@@ -72,6 +72,14 @@ class Likeness:
             "The runs were made with different versions of hapsfl or its packages, whose numbers "
             "may differ; see their manifest.json. --force makes all with one."
         )
+
+    def _of_test_passes(self) -> str | None:
+        spacings = {run.scenario.training.evaluate_every for run in self._stored.values()}
+        note = (
+            "The runs differ in training.evaluate_every. One that is tested less often is seen to "
+            "reach a target later, and to lose it less often."
+        )
+        return note if len(spacings) > 1 else None
 
     def _of_losses(self) -> str | None:
         losses = sorted({run.manifest.get("loss") or "" for run in self._stored.values()} - {""})

@@ -160,7 +160,7 @@ def test_a_real_model_is_probed_trained_and_averaged():
         network = Network(world(CLEAN, {"users.count": 4}))
         haps = federation.engine(network, federation.partition(np.arange(4.0)))
         assert haps.learning.losses([]).size == 0
-        before, record = haps.learning.evaluate(), haps.step()
+        before, record = haps.learning.validate(), haps.step()
     losses = [contribution.loss_before for contribution in record.contributions]
     assert sorted(losses) == pytest.approx(np.sort(record.view.probe_loss)[2:])
     assert record.scores.val_loss != before.val_loss
