@@ -36,7 +36,7 @@ docs: .venv/.docs
 
 ## make bench [ONLY="network training"]
 ONLY ?= commands network senders rounds training traces growth
-bench: .venv/.bench
+bench: .venv/.bench .venv/.finetune
 	for name in $(ONLY); do $(BIN)/python benchmarks/$$name.py || exit; done
 
 ## The figures and tables in docs/results/. Studies that are done are not run again.

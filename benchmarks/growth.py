@@ -8,12 +8,12 @@ two differ only in their rounds. A million users take minutes, and several GB.
 
 import argparse
 
-from timing import measure
+from timing import Measured, measure
 
 LARGE_TABLES_OFF = {"export.traffic": "false", "export.selection": "false"}
 
 
-def run(users: int, rounds: int) -> tuple[float, float]:
+def run(users: int, rounds: int) -> Measured:
     values = LARGE_TABLES_OFF | {"users.count": users, "training.rounds": rounds}
     return measure("run", "haps_10k", *(f"--set={key}={value}" for key, value in values.items()))
 
@@ -25,7 +25,7 @@ def main() -> None:
     run(3000, 1)  # Numba compiles its loops in the first run after an installation.
     print(f"{'users':>10}{'rounds':>10}{'seconds':>10}{'peak GB':>10}")
     for users, rounds in [(1000, 30), (1000, 300), *((count, 3) for count in counts)]:
-        seconds, peak_gb = run(users, rounds)
+        seconds, peak_gb, _ = run(users, rounds)
         print(f"{users:>10,}{rounds:>10}{seconds:>10.1f}{peak_gb:>10.2f}", flush=True)
 
 

@@ -23,6 +23,7 @@ from ns.packet.dist_generator import DistPacketGenerator
 from ns.packet.sink import PacketSink
 from ns.port.port import Port
 from ns.port.wire import Wire
+from timing import positive, ratio
 
 import scenarios
 from fl.training.machine import usable_cores
@@ -68,7 +69,7 @@ def ns_py(world: World, per_s: np.ndarray) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--turns", type=positive, default=3)
     turns, scenario = parser.parse_args().turns, scenarios.load("haps_200")
     ours, theirs = {threads: [] for threads in (1, usable_cores())}, []
     _, per_s = hapsfl(world := World(scenario))
@@ -82,9 +83,8 @@ def main() -> None:
     print(f"{'':<18}{'packets a second':>18}  over ns.py's")
     print(f"{'ns.py ' + version('ns.py'):<18}{median(theirs):>18,.0f}")
     for threads, speeds in ours.items():
-        name, ratios = f"hapsfl, {threads} core{'s' * (threads > 1)}", np.divide(speeds, theirs)
-        spread = f"from {ratios.min():.0f} to {ratios.max():.0f}"
-        print(f"{name:<18}{median(speeds):>18,.0f}  {median(ratios):.0f} ({spread})")
+        name = f"hapsfl, {threads} core{'s' * (threads > 1)}"
+        print(f"{name:<18}{median(speeds):>18,.0f}  {ratio(speeds, theirs, digits=0)}")
 
 
 if __name__ == "__main__":

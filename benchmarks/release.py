@@ -15,19 +15,24 @@ TODAY = Path(__file__).resolve().parents[1]
 
 @functools.cache
 def checkout() -> Path:
-    """A compiled copy of the release, which lasts as long as this process."""
+    """A copy of the release, which lasts as long as this process."""
     folder = Path(tempfile.mkdtemp(prefix="hapsfl-release-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     archive = subprocess.run(["git", "archive", RELEASE], cwd=TODAY, capture_output=True)
     if archive.returncode:
         sys.exit(f"This benchmark needs a clone with commit {RELEASE}: {archive.stderr.decode()}")
     subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
     return folder
 
 
+@functools.cache
 def environment(code: Path) -> dict[str, str]:
-    """For a process that imports its packages from `code`: `TODAY` or `checkout()`."""
+    """For a process that imports its packages from `code`: `TODAY` or `checkout()`.
+
+    They are compiled first, as pip would, since PYTHONDONTWRITEBYTECODE may be set.
+    """
+    packages = [path.parent for path in code.glob("*/__init__.py")]
+    subprocess.run([sys.executable, "-m", "compileall", "-q", *packages], check=True)
     return os.environ | {"PYTHONPATH": str(code)}
 
 

@@ -1,6 +1,6 @@
 """Whole rounds of 20,000 users with no training, in turns with the first release.
 
-    python benchmarks/rounds.py [--users 20000] [--rounds 7] [--turns 1] [--window 60]
+    python benchmarks/rounds.py [--users 20000] [--rounds 7] [--turns 2] [--window 60]
 
 It runs haps_10k into a folder, with every table that is on by default and no report. A round is
 timed with its selection, tasks, background packets, rows and checkpoint. Seven rounds span three
@@ -14,6 +14,7 @@ import sys
 import time
 
 from release import RELEASE, TODAY, checkout, printed
+from timing import positive, ratio
 
 import scenarios
 
@@ -48,7 +49,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--users", type=int, default=20_000)
     parser.add_argument("--rounds", type=int, default=7)
-    parser.add_argument("--turns", type=int, default=1)
+    parser.add_argument("--turns", type=positive, default=2)
     parser.add_argument("--window", type=float, help="seconds of warm-up, in place of the preset's")
     parser.add_argument("--one", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -64,11 +65,12 @@ def main() -> None:
         ]
         for _ in range(options.turns)
     ]
-    print(f"{f'{options.users:,} users':<16}{RELEASE:>9}{'today':>9}{'ratio':>8}")
+    print(f"{f'{options.users:,} users':<16}{RELEASE:>9}{'today':>9}  ratio")
     for name in turns[0][0]:
-        then, now = (statistics.median(turn[side][name] for turn in turns) for side in (0, 1))
+        sides = [[turn[side][name] for turn in turns] for side in (0, 1)]
+        then, now = map(statistics.median, sides)
         if name.endswith(" s"):
-            print(f"{name:<16}{then:>9.2f}{now:>9.2f}{then / now:>7.1f}x")
+            print(f"{name:<16}{then:>9.2f}{now:>9.2f}  {ratio(*sides, digits=1)}")
         else:
             print(f"{name:<16}{then:>9,.0f}{now:>9,.0f}")
 

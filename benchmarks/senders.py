@@ -1,6 +1,6 @@
 """The CPU time of a round on a shared band, in turns with the first release.
 
-    python benchmarks/senders.py [--senders 200 400 800] [--turns 1] [--schedulers]
+    python benchmarks/senders.py [--senders 200 400 800] [--turns 2] [--schedulers]
 
 Every user of haps_200 is asked. The band is 7 MHz for each 80 of them, so that the round stays
 alike as they grow. The warm-up is not timed. The release has no schedulers, so they stand alone.
@@ -12,6 +12,7 @@ import statistics
 import time
 
 from release import RELEASE, TODAY, checkout, printed
+from timing import positive, ratio
 
 import scenarios
 from netsim import Network, Task, World
@@ -38,7 +39,7 @@ def play(preset: str, senders: int) -> tuple[float, int]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--senders", type=int, nargs="+", default=[200, 400, 800])
-    parser.add_argument("--turns", type=int, default=1)
+    parser.add_argument("--turns", type=positive, default=2)
     parser.add_argument("--schedulers", action="store_true", help="also time the schedulers")
     parser.add_argument("--one", type=int, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -46,7 +47,7 @@ def main() -> None:
         print(json.dumps(play("haps_200", options.one)))
         return
 
-    print(f"{'senders':>8}{RELEASE:>11}{'today':>9}{'ratio':>8}{'ms a sender':>13}  arrived")
+    print(f"{'senders':>8}{RELEASE:>11}{'today':>9}{'ms a sender':>13}{'arrived':>14}  ratio")
     for senders in options.senders:
         turns = [
             [
@@ -55,10 +56,12 @@ def main() -> None:
             ]
             for _ in range(options.turns)
         ]
-        then_s, now_s = (statistics.median(turn[side][0] for turn in turns) for side in (0, 1))
+        then, now = ([turn[side][0] for turn in turns] for side in (0, 1))
+        then_s, now_s = statistics.median(then), statistics.median(now)
+        arrived = " and ".join(str(count) for _, count in turns[0])
         print(
-            f"{senders:>8,}{then_s:>9.2f} s{now_s:>7.2f} s{then_s / now_s:>7.1f}x"
-            f"{1e3 * now_s / senders:>13.2f}  {turns[0][0][1]} and {turns[0][1][1]}",
+            f"{senders:>8,}{then_s:>9.2f} s{now_s:>7.2f} s{1e3 * now_s / senders:>13.2f}"
+            f"{arrived:>14}  {ratio(then, now, digits=1)}",
             flush=True,
         )
     for preset in SCHEDULED * options.schedulers:

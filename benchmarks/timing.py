@@ -1,27 +1,34 @@
-"""Timing the `hapsfl` command as a user would see it."""
+"""Timing the `hapsfl` command as a user would see it, and comparing turns."""
 
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
+from statistics import median
+from typing import NamedTuple
 
 import psutil
 from release import TODAY, environment
 
 
-def measure(*arguments: str, status: int = 0, code: Path = TODAY) -> tuple[float, float]:
+class Measured(NamedTuple):
+    seconds: float
+    peak_gb: float
+    printed: str
+
+
+def measure(*arguments: str, status: int = 0, code: Path = TODAY) -> Measured:
     """The command's seconds, and the peak GB of all its processes, sampled ten times a second.
 
     Pages that processes share count once for each of them.
     """
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+        command, variables = [sys.executable, "-m", "scenarios", *arguments], environment(code)
         start, peak = time.perf_counter(), 0
-        command = [sys.executable, "-m", "scenarios", *arguments]
-        process = subprocess.Popen(
-            command, cwd=folder, env=environment(code), stdout=output, stderr=output
-        )
+        process = subprocess.Popen(command, cwd=folder, env=variables, stdout=output, stderr=output)
         watched = psutil.Process(process.pid)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
@@ -29,7 +36,22 @@ def measure(*arguments: str, status: int = 0, code: Path = TODAY) -> tuple[float
                 peak = max(peak, sum(member.memory_info().rss for member in family))
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.1)
+        seconds = time.perf_counter() - start
+        output.seek(0)
         if process.returncode != status:
-            output.seek(0)
             sys.exit(f"hapsfl {' '.join(arguments)} failed:\n{output.read()}")
-        return time.perf_counter() - start, peak / 1e9
+        return Measured(seconds, peak / 1e9, output.read())
+
+
+def ratio(theirs: Sequence[float], ours: Sequence[float], digits: int = 2) -> str:
+    """The median of the turns' ratios, and their range. One side may have had fewer turns."""
+    ratios = [a / b for a, b in zip(theirs, ours, strict=False)]
+    middle, low, high = (f"{pick(ratios):.{digits}f}" for pick in (median, min, max))
+    return f"{middle} ({low} to {high})" if len(ratios) > 1 else f"{middle}, one turn"
+
+
+def positive(text: str) -> int:
+    """For argparse."""
+    if int(text) < 1:
+        raise ValueError(text)
+    return int(text)

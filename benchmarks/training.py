@@ -29,6 +29,7 @@ import release
 import torch
 from rich.console import Console
 from rich.table import Table
+from timing import ratio
 from training_peers import Work, arithmetic_limit, pfl_in_processes, pfl_research, warm_up
 
 import scenarios
@@ -145,12 +146,6 @@ def show(seconds: dict[str, list[float]], ours: dict[str, list[float]]) -> None:
     for name, times in seconds.items():
         table.add_row(name, f"{median(times):.2f}", *(ratio(times, t) for t in ours.values()))
     Console(width=100).print(table)
-
-
-def ratio(theirs: list[float], ours: list[float]) -> str:
-    ratios = [a / b for a, b in zip(theirs, ours, strict=False)]
-    spread = f" ({min(ratios):.2f} to {max(ratios):.2f})" if len(ratios) > 1 else ", one turn"
-    return f"{median(ratios):.2f}{spread}"
 
 
 if __name__ == "__main__":
