@@ -53,14 +53,22 @@ def free_bytes() -> int:
     return min(free)
 
 
-def has_instructions(name: str) -> bool:
-    """Whether the processor has an extension, by LLVM's name for it."""
+def processor() -> tuple[str, str]:
+    """LLVM's name and extensions of the one to compile for: this, or the one named to Numba."""
+    if name := os.environ.get("NUMBA_CPU_NAME"):
+        return name, os.environ.get("NUMBA_CPU_FEATURES", "")
+
     from llvmlite import binding  # type: ignore[import-untyped]
 
     try:
-        return bool(binding.get_host_cpu_features().get(name))
-    except RuntimeError:  # LLVM cannot tell on every system
-        return False
+        return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list the extensions on every system
+        return binding.get_host_cpu_name(), ""
+
+
+def has_instructions(name: str) -> bool:
+    """Whether the processor has an extension, by LLVM's name for it."""
+    return f"+{name}" in processor()[1].split(",")
 
 
 def usable_precision(asked: str, device: str = "cpu") -> str:

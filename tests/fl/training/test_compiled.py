@@ -5,9 +5,9 @@ import pytest
 
 from fl.data.catalog import Shape
 from fl.training.fast.backend import hand_written
-from fl.training.fast.compiled import kernel, vectors
+from fl.training.fast.compiled import vectors
 from fl.training.fast.compiled.kernel import Kernel, tiles
-from fl.training.machine import has_instructions
+from fl.training.machine import has_instructions, usable_precision
 from fl.training.models import known_layout
 from fl.training.records import Job
 from fl.training.settings import TrainingSettings
@@ -80,7 +80,14 @@ def test_pooling_hides_no_pixel_that_is_not_a_number_and_it_spoils_only_its_imag
 )
 def test_narrower_registers_give_the_same_bytes(monkeypatch):
     wide = trained(lenet5())
-    monkeypatch.setattr(kernel, "processor", lambda: ("haswell", ""))
-    monkeypatch.setattr(vectors, "processor", kernel.processor)
+    monkeypatch.setenv("NUMBA_CPU_NAME", "haswell")
     assert vectors.tile_size() == 4
     assert trained(lenet5()).tobytes() == wide.tobytes()
+
+
+def test_a_processor_with_no_extensions_differs_only_in_rounding(monkeypatch):
+    here = trained(lenet5())
+    monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
+    monkeypatch.delenv("NUMBA_CPU_FEATURES", raising=False)
+    assert usable_precision("bfloat16") == "float32"
+    np.testing.assert_allclose(trained(lenet5()) - WEIGHTS, here - WEIGHTS, rtol=1e-3, atol=1e-7)

@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 from llvmlite import binding, ir  # type: ignore[import-untyped]
 
+from fl.training.machine import processor
+
 WHOLE, POINTER = ir.IntType(64), ir.IntType(8).as_pointer()
 
 
@@ -148,14 +150,6 @@ def tiles(count: int, size: int) -> Iterator[list[Whole]]:
             yield [start + i for i in range(size)]
     if full < count:
         yield list(range(full, count))
-
-
-def processor() -> tuple[str, str]:
-    """The name and the extensions of the one to compile for."""
-    try:
-        return binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # LLVM cannot list the extensions on every system
-        return binding.get_host_cpu_name(), ""
 
 
 class _Recording:

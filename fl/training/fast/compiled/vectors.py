@@ -6,16 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from llvmlite import ir  # type: ignore[import-untyped]
 
-from fl.training.fast.compiled.kernel import (
-    Index,
-    Span,
-    Whole,
-    address,
-    code,
-    grid,
-    processor,
-    whole,
-)
+from fl.training.fast.compiled.kernel import Index, Span, Whole, address, code, grid, whole
+from fl.training.machine import has_instructions
 
 LANES = 16
 FLOAT, INTEGER = ir.FloatType(), ir.IntType(32)
@@ -171,7 +163,7 @@ class Tile:
 
 def tile_size() -> int:
     """The vectors of a `Tile` that leave the processor enough registers for the factors."""
-    return 24 if "+avx512f" in processor()[1].split(",") else 4
+    return 24 if has_instructions("avx512f") else 4
 
 
 def _element(array: np.ndarray) -> ir.Type:
