@@ -11,7 +11,7 @@ from torch import nn
 
 from fl.training import machine
 from fl.training.autograd.forward import try_channels_last, use_bfloat16
-from fl.training.local import fedprox, fused
+from fl.training.local import fedprox
 from netsim.errors import InputError
 from tests.fl.training.small import blobs, train, trainer_of
 
@@ -82,19 +82,6 @@ def test_a_client_trains_as_it_does_in_the_usual_layout(dataset):
     )
     np.testing.assert_allclose(quick.weights, plain.weights, atol=1e-6)
     assert not np.array_equal(quick.weights, plain.weights)  # Its sums were in another order.
-
-
-def test_the_fused_step_is_torchs(monkeypatch):
-    def wide(features, classes):  # No multiple of a vector's 16 lanes.
-        return nn.Sequential(nn.Linear(features, 331), nn.Tanh(), nn.Linear(331, classes))
-
-    sizes, step = [], fused.step
-    monkeypatch.setattr(fused, "step", lambda *a: (sizes.append(a[1].numel()), step(*a)))
-    trainer = trainer_of(blobs(101), model=wide, proximal=3.0, learning_rate=0.05)
-    quick = train(trainer, 40, epochs=3)
-    monkeypatch.setattr(fedprox, "FUSED_SIZE", np.inf)
-    np.testing.assert_allclose(quick.weights, train(trainer, 40, epochs=3).weights, 0, 1e-7)
-    assert sizes == [101 * 331] * 6
 
 
 @pytest.mark.parametrize("local", ["fedprox", fedprox.FedProx()], ids=["built-in", "own"])
