@@ -17,7 +17,9 @@ study: NAME = paper
 study: .venv/.base
 	$(BIN)/hapsfl study '$(NAME)' $(OVERRIDES) $(ARGS)
 
+## The tests start many processes, and under PYTHONDONTWRITEBYTECODE each would parse our source.
 test: .venv/.dev
+	$(BIN)/python -m compileall -q hapsfl scenarios fl netsim
 	$(BIN)/$(PYTEST)
 
 ## The tests on the lowest versions that setup.cfg allows. PYTHON must be a Python 3.11.
