@@ -102,7 +102,8 @@ class _Worker:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=environment,
-                start_new_session=True,  # Ctrl-C goes to the parent alone
+                # Ctrl-C goes to the parent alone. In a new session, Linux would disregard `nice`.
+                process_group=0,
             )
         except OSError as error:
             raise RunError(f"A training worker could not be started: {error}") from error

@@ -8,6 +8,7 @@ import gc
 import importlib
 import os
 import pickle
+import signal
 import sys
 import threading
 import traceback
@@ -84,5 +85,7 @@ def _portable(error: Exception) -> Exception:
 
 if __name__ == "__main__":
     sys.stdout = sys.stderr
+    if hasattr(signal, "SIGTTOU"):  # Under `stty tostop`, printing would stop a background group.
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
     gc.set_threshold(20_000)  # At 700, imports spend long on finding no garbage.
     serve(*sys.argv[1:])

@@ -102,13 +102,17 @@ def test_parts_from_a_script_train_in_the_workers(tmp_path):
     assert here[1] == there[1]
 
 
-def test_a_worker_reads_nothing_from_stdin():
-    """A read of the pipe that stdin once was would block libraries on Windows as they load."""
+def test_a_worker_reads_nothing_from_stdin_and_stays_in_our_session():
+    """A read of the pipe that stdin once was would block libraries on Windows as they load.
+
+    Linux gives each session an equal share of the cores, however nice its processes are.
+    """
     pool = Pool(int, size=1)
     try:
-        [status] = pool.map(os.fstat, [()])
+        [status], [session] = (pool.map(ask, [()]) for ask in (os.fstat, os.getsid))
     finally:
         pool.close()
+    assert session == os.getsid(0)
     assert os.path.samestat(status, os.stat(os.devnull))  # noqa: PTH116
 
 
