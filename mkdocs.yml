@@ -2,7 +2,7 @@
 # below start at its root.
 site_name: hapsfl
 strict: true
-use_directory_urls: false  # The pages then open as plain files, with no server.
+use_directory_urls: false  # The pages then open as plain files. Only search needs `mkdocs serve`.
 hooks: [docs/site/hooks.py]
 exclude_docs: |
   /site/

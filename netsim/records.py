@@ -107,8 +107,9 @@ class Observation:
     eligible: np.ndarray
     """Online, covered, with charge left, and not at work on another task."""
     volume: np.ndarray
+    """Background packets received in the last `traffic.window_s`."""
     burstiness: np.ndarray
-    """NaN for a silent user."""
+    """(variance - mean) / mean² of their counts in bins, at least 0. NaN for a silent user."""
     snr_db: np.ndarray
     """At this moment, with the fading."""
     channel_quality: np.ndarray

@@ -19,6 +19,7 @@ from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[2]
 API = "docs/api.md"
+_NO_MEMBERS = "\n    options: {members: false, inherited_members: false}"
 
 _NAME_LINK = re.compile(r"\[`(\w+)`\]\(\.\./((?:hapsfl|scenarios|fl|netsim)/[\w/]+)\.py\)")
 _NAME_LINKS = re.compile(rf"^(?:{_NAME_LINK.pattern},?\s)+$", re.MULTILINE)
@@ -53,7 +54,7 @@ def _dotted(link: re.Match[str]) -> str:
 
 def _api_section(section: str) -> str:
     """Each link gives way to its docstring, and its members unless it is a built-in part."""
-    options = "\n    options: {members: false}" if section.startswith("## Built-in") else ""
+    options = _NO_MEMBERS if section.startswith("## Built-in") else ""
 
     def entries(links: re.Match[str]) -> str:
         return "".join(

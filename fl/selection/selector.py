@@ -22,10 +22,10 @@ class Selector(Stateful):
 
     It works outside a run too, with the number of `samples` that each user holds:
 
-    >>> selector = Selector(scenario.selection, samples, scenario.seed)
-    >>> view = selector.view(network.observe(), task, places=10)
-    >>> users = selector.select(view).users
-    >>> selector.learn(Feedback(view=view, selected=users, reports=reports, loss_drop=drop))
+        selector = Selector(scenario.selection, samples, scenario.seed)
+        view = selector.view(network.observe(), task, places=10)
+        users = selector.select(view).users
+        selector.learn(Feedback(view=view, selected=users, reports=reports, loss_drop=drop))
     """
 
     saved = ("policy", "learning_score", "times_selected", "times_delivered")

@@ -41,7 +41,7 @@ class Labels(Settings):
 
 
 class Scenario(FederationSettings, WorldSettings, Labels):
-    """All that decides a run's results. `scenarios.load` makes one."""
+    """All that decides a run's results. `load` makes one."""
 
     export: ExportSettings = Field(default_factory=ExportSettings)
     labels_from: dict[str, Any] = Field(default_factory=dict)
