@@ -1,6 +1,7 @@
 """Everything that would happen with no learning going on, as a pure function of the seed."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self
 
@@ -17,7 +18,8 @@ from netsim.world.channel.channel import Channel
 from netsim.world.channel.survey import check_size
 from netsim.world.devices import Devices
 from netsim.world.link.link import Link, Scale
-from netsim.world.link.radio import LINKS
+from netsim.world.link.nr import NrLink
+from netsim.world.link.shannon import CapacityLink, ShannonLink
 from netsim.world.link.traced import TracedLink
 from netsim.world.motion import tracks
 from netsim.world.motion.platforms import Platforms
@@ -33,6 +35,12 @@ from netsim.world.traffic.source import Traffic, Without
 __all__ = ["World", "WorldSettings"]
 
 _DOWNLINK_POWER_BAND_HZ = 250e3
+
+LINKS: dict[str, Callable[..., Link]] = {
+    "shannon": ShannonLink,
+    "capacity": CapacityLink,
+    "nr": NrLink,
+}
 
 
 class World:

@@ -56,10 +56,15 @@ class Link(Protocol):
         share: Scale = 1.0,
         scale: Scale = 1.0,
     ) -> np.ndarray:
-        """The same under the fading that packets meet, which are sent at a `share` of the rate."""
+        """The same under the fading that packets meet, which are sent at a `share` of the rate.
+
+        A link that fades must override this and `for_packets`.
+        """
+        return self.loss(state, bits)
 
     def for_packets(self, bits: float) -> Self:
         """This link, or a quicker one if no packet of this size outlasts its fading."""
+        return self
 
     def goodput_bps(self, users: np.ndarray, time_s: Moment, scale: Scale = 1.0) -> np.ndarray:
         """The mean rate at which an update's packets would have arrived in the second before."""

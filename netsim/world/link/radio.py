@@ -1,19 +1,16 @@
-"""The simulated links: the paper's, an ideal one and 5G NR."""
+"""What the simulated links share: a packet's loss under the fading of its airtime."""
 
 import copy
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterable
-from functools import cached_property
+from collections.abc import Iterable
 from typing import Any, Self
 
 import numpy as np
-import scipy
 
-from netsim.radio import nr, qam
-from netsim.radio.budget import decibels, linear
+from netsim.radio.budget import linear
 from netsim.world.channel.channel import Channel
-from netsim.world.link.link import Link, Moment, Scale, Sounding
+from netsim.world.link.link import Link, Moment, Scale
 from netsim.world.link.settings import LinkSettings
 from netsim.world.steps import Index
 
@@ -157,118 +154,3 @@ def _batches(counts: np.ndarray) -> Iterable[slice]:
         return [slice(0, counts.size)]
     starts = np.flatnonzero(np.diff((ends - counts) // _BATCH, prepend=-1))
     return map(slice, starts, [*starts[1:], counts.size])
-
-
-class ShannonLink(RadioLink):
-    """The paper's link, R = b log2(1 + SNR) with the exact QAM error rate. Its state is the SNR."""
-
-    def sound(self, users: Index, times_s: np.ndarray) -> Sounding:
-        return self._channel.snr(users, times_s), self._channel.connected(users, times_s)
-
-    def state_of(
-        self, sounding: Sounding, scale: Scale = 1.0, estimated_scale: Scale | None = None
-    ) -> np.ndarray:
-        snr, connected = sounding
-        return snr * scale * connected
-
-    def rate_bps(self, state: np.ndarray) -> np.ndarray:
-        return self._settings.bandwidth_hz * np.log2(1 + state)
-
-    def snr_db(self, state: np.ndarray) -> np.ndarray:
-        return decibels(np.maximum(state, 1e-300))
-
-    def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
-        return qam.packet_loss(qam.bit_error_rate(state, self._settings.qam_order), bits)
-
-    @cached_property
-    def usable_snr(self) -> tuple[float, float]:
-        def excess(snr: float) -> float:
-            return float(self.loss(np.array(snr), self._settings.packet_bits)) - 0.1
-
-        return scipy.optimize.brentq(excess, 0, 1e6), math.inf
-
-    def _best_rate_bps(self, snr: np.ndarray) -> np.ndarray:
-        return self.rate_bps(snr)
-
-    def _quality(self, snr: np.ndarray) -> np.ndarray:
-        """Every bit must survive, so the logarithms of their chances add up."""
-        return np.log1p(-qam.bit_error_rate(snr, self._settings.qam_order))
-
-    def _loss_at(self, quality: np.ndarray, state: np.ndarray, bits: np.ndarray) -> np.ndarray:
-        return -np.expm1(bits * quality)
-
-
-class CapacityLink(ShannonLink):
-    """Shannon's rate with an ideal code, which loses nothing while the user is connected."""
-
-    usable_snr = (0.0, math.inf)
-
-    def __init__(
-        self, settings: LinkSettings, channel: Channel, lossless: np.ndarray | None = None
-    ) -> None:
-        super().__init__(settings, channel)
-        self._follows = False
-
-    def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
-        return (state == 0) * 1.0
-
-
-class NrLink(RadioLink):
-    """5G NR with a packet as one transport block. Its state is the SNR in dB and the MCS, or -1."""
-
-    # A code averages over the fading, so no short fade decides.
-    _stride, _most_samples = 4, 64
-    _EFFICIENCY = np.append(nr.EFFICIENCY, 0)
-
-    def sound(self, users: Index, times_s: np.ndarray) -> Sounding:
-        if (shape := np.broadcast(users, times_s).shape) != np.shape(times_s):
-            times_s = np.broadcast_to(times_s, shape)
-        measured_s = np.maximum(times_s - self._settings.estimate_delay_s, 0)
-        measured, snr = self._channel.snr(users, np.array([measured_s, times_s]))
-        return snr, measured, self._channel.connected(users, times_s)
-
-    def state_of(
-        self, sounding: Sounding, scale: Scale = 1.0, estimated_scale: Scale | None = None
-    ) -> np.ndarray:
-        snr, measured, connected = sounding
-        believed = scale if estimated_scale is None else estimated_scale
-        mcs = np.where(connected, self._mcs(measured * believed), -1)
-        return np.array([decibels(snr * scale), mcs])
-
-    def rate_bps(self, state: np.ndarray) -> np.ndarray:
-        return self._settings.bandwidth_hz * self._EFFICIENCY[state[1].astype(int)]
-
-    def snr_db(self, state: np.ndarray) -> np.ndarray:
-        return state[0]
-
-    def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
-        return np.where(state[1] < 0, 1.0, self._errors(state[0], state))
-
-    @cached_property
-    def usable_snr(self) -> tuple[float, float]:
-        least, best = linear(nr.THRESHOLD_DB[[0, -1]] + self._settings.margin_db)
-        return least, best
-
-    def _best_rate_bps(self, snr: np.ndarray) -> np.ndarray:
-        best = np.maximum.accumulate(nr.EFFICIENCY)  # MCS 17 carries a little less than MCS 16.
-        return self._settings.bandwidth_hz * best[self._mcs(snr)]
-
-    def _quality(self, snr: np.ndarray) -> np.ndarray:
-        """A block is decoded by the mean of its mutual information."""
-        return np.log1p(snr)
-
-    def _loss_at(self, quality: np.ndarray, state: np.ndarray, bits: np.ndarray) -> np.ndarray:
-        return self._errors(decibels(np.expm1(quality)), state)
-
-    def _errors(self, snr_db: np.ndarray, state: np.ndarray) -> np.ndarray:
-        return nr.block_error_rate(snr_db, state[1].astype(int), self._settings.waterfall_db)
-
-    def _mcs(self, estimate: np.ndarray) -> np.ndarray:
-        return nr.choose_mcs(decibels(estimate) - self._settings.margin_db)
-
-
-LINKS: dict[str, Callable[..., Link]] = {
-    "shannon": ShannonLink,
-    "capacity": CapacityLink,
-    "nr": NrLink,
-}

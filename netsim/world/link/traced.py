@@ -76,20 +76,6 @@ class TracedLink(Link):
     def loss(self, state: np.ndarray, bits: Index) -> np.ndarray:
         return np.zeros(state.shape)
 
-    def packet_loss(
-        self,
-        users: Index,
-        ends_s: np.ndarray,
-        state: np.ndarray,
-        bits: Index,
-        share: Scale = 1.0,
-        scale: Scale = 1.0,
-    ) -> np.ndarray:
-        return self.loss(state, bits)
-
-    def for_packets(self, bits: float) -> Self:
-        return self
-
     def goodput_bps(self, users: np.ndarray, time_s: Moment, scale: Scale = 1.0) -> np.ndarray:
         span_s = np.clip(time_s, self._slot_s, 1.0)
         return self._mean_bps(users, time_s + self._offset_s[users] - span_s, span_s)

@@ -12,7 +12,7 @@ from netsim.world import compiled
 from netsim.world.channel.quick import SteadyFading
 from netsim.world.jumps import PERIOD_S, Jumps, Pieces
 from netsim.world.link.link import Link
-from netsim.world.link.radio import ShannonLink
+from netsim.world.link.shannon import ShannonLink
 from netsim.world.population import Population
 from netsim.world.steps import Index
 from netsim.world.traffic.settings import TrafficSettings
