@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.access.band import SLOTS_PER_STRETCH, STALLED_BPS, Slots, read_slots
+from netsim.access.slots import SLOTS_PER_STRETCH, STALLED_BPS, Slots, read_slots
 from netsim.world.world import World
 
 #: A reading costs as much as about so many slots more, so few senders read further ahead.

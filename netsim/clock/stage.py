@@ -8,7 +8,8 @@ import numpy as np
 import simpy
 
 from netsim.access.allocation import Allocation
-from netsim.access.band import Band, BandLane
+from netsim.access.band import Band
+from netsim.access.band_lane import BandLane
 from netsim.access.broadcast import Broadcast
 from netsim.access.forecast import Forecast
 from netsim.access.lane import Airtime, Lane

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.access.band import Band, Slots
+from netsim.access.band import Band
 from netsim.access.lane import Airtime
 from netsim.access.own_band import OwnBands
+from netsim.access.slots import Slots
 from netsim.clock.upload import slices_of
 from netsim.records import Outcome
 from netsim.world.world import World
