@@ -15,9 +15,10 @@ from netsim.traces.settings import TraceFile, option
 from netsim.traces.tables.columns import Column, Role
 from netsim.traces.tables.names import ALL, MOVERS, USERS
 from netsim.traces.tables.numbers import read_numbers, roughly
+from netsim.traces.tables.order import time_order
 from netsim.traces.tables.rows import Rows
 from netsim.traces.tables.table import Table
-from netsim.traces.tables.times import TIMES, date_columns, read_times, time_order
+from netsim.traces.tables.times import TIMES, date_columns, read_times
 from netsim.traces.tables.units import RATE, SIZE, TIME
 
 MAHIMAHI_PACKET_BITS = 1500 * 8

@@ -16,8 +16,8 @@ from netsim.traces.records import PacketTrace
 from netsim.traces.settings import TraceFile
 from netsim.traces.tables.files import MAX_ROWS, Content, survey
 from netsim.traces.tables.names import UNKNOWN, in_natural_order
+from netsim.traces.tables.order import time_order, warn_of_stray_times
 from netsim.traces.tables.text import Text
-from netsim.traces.tables.times import time_order, warn_of_stray_times
 
 _TIME = r"(?P<time>\d+\.?\d*(?:e-?\d+)?)"
 #: Any event on a wired link; and an agent's sending in the old and the new wireless format.
