@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -24,6 +24,7 @@ _log = logging.getLogger(__name__)
 
 #: Samples scored in one call. It is fixed, so that the sums do not depend on the workers.
 CHUNK = 256
+_MOST_GATHERED_BYTES = 200_000_000
 
 #: Inputs and targets.
 Split = tuple[np.ndarray, np.ndarray]
@@ -61,10 +62,11 @@ class Trainer:
             (inputs[0], dataset.train_targets),
             (inputs[1], dataset.test_targets),
         )
+        self._gathered: dict[tuple[str, bytes], list[Split]] = {}
         # Sending a client's samples to a worker would take longer than this training does.
         work = settings.model, settings.local, self.loss_name, device
-        is_light = work == ("linear", "fedprox", "cross_entropy", "cpu")
-        if is_light or not all(map(can_travel, references(settings).values())):
+        self._is_light = work == ("linear", "fedprox", "cross_entropy", "cpu")
+        if self._is_light or not all(map(can_travel, references(settings).values())):
             workers = 1
         self._pool = start_pool(partial(Learner, recipe), workers)
         try:
@@ -109,7 +111,8 @@ class Trainer:
 
     def evaluate(self, weights: np.ndarray, rows: np.ndarray) -> Evaluation:
         """On `rows` of the test split."""
-        losses, outputs = zip(*self._score(weights, self._test, _chunks(rows)), strict=True)
+        calls = ((weights, *chunk) for chunk in self._test_chunks(rows))
+        losses, outputs = zip(*self._pool.map(Learner.score, calls), strict=True)
         predictions = None if outputs[0] is None else np.concatenate(outputs)
         loss = float(np.cumsum(losses)[-1]) / len(rows)
         return evaluation(loss, predictions, self._test[1][rows], self._classes)
@@ -119,7 +122,8 @@ class Trainer:
     ) -> np.ndarray:
         """The mean loss on each client's rows of the training split."""
         chunks = [(k, chunk) for k, rows in enumerate(rows_per_client) for chunk in _chunks(rows)]
-        scores = self._score(weights, self._train, [chunk for _, chunk in chunks])
+        calls = ((weights, *_take(self._train, chunk)) for _, chunk in chunks)
+        scores = self._pool.map(Learner.score, calls)
         totals = np.zeros(len(rows_per_client))
         for (client, _), (loss, _) in zip(chunks, scores, strict=True):
             totals[client] += loss
@@ -142,10 +146,15 @@ class Trainer:
                 *(diverged.sum(), diverged.size, self._settings.learning_rate),
             )
 
-    def _score(
-        self, weights: np.ndarray, split: Split, chunks: list[np.ndarray]
-    ) -> Iterator[tuple[float, np.ndarray | None]]:
-        return self._pool.map(Learner.score, ((weights, *_take(split, rows)) for rows in chunks))
+    def _test_chunks(self, rows: np.ndarray) -> Iterable[Split]:
+        """Gathering samples takes longer than a light model's pass over them, so it keeps them."""
+        chunks = (_take(self._test, chunk) for chunk in _chunks(rows))
+        if not (self._is_light and self._test[0].nbytes <= _MOST_GATHERED_BYTES):
+            return chunks
+        key = rows.dtype.str, rows.tobytes()
+        if key not in self._gathered:  # A run asks for two sets: validation and test.
+            self._gathered = dict([*self._gathered.items(), (key, list(chunks))][-2:])
+        return self._gathered[key]
 
 
 def _chunks(rows: np.ndarray) -> list[np.ndarray]:

@@ -28,8 +28,10 @@ def csv_bytes(columns: Columns, *, header: bool = True) -> bytes:
 
     An array of objects is a user's text, and is quoted. Other strings are our own words.
     """
-    arrays = np.broadcast_arrays(*columns.values())
-    table = pyarrow.table([_cells(array.ravel()) for array in arrays], names=list(columns))
+    arrays = [np.asarray(values) for values in columns.values()]
+    shape = np.broadcast_shapes(*{array.shape for array in arrays})
+    arrays = [a if a.shape == shape else np.full(shape, a, a.dtype) for a in arrays]
+    table = pyarrow.RecordBatch.from_arrays([_cells(a.ravel()) for a in arrays], list(columns))
     quoting = "needed" if any(array.dtype == object for array in arrays) else "none"
     output = io.BytesIO()
     output.write((",".join(columns) + "\n").encode() if header else b"")
@@ -42,7 +44,7 @@ def _cells(values: np.ndarray) -> pyarrow.Array:
     if values.dtype == object:
         return pyarrow.array([as_text(text) for text in values], pyarrow.string())
     if values.dtype.kind == "f":
-        return pyarrow.array(values.astype(float), mask=np.isnan(values))
+        return pyarrow.array(values.astype(float, copy=False), from_pandas=True)
     return pyarrow.array(values.astype(np.int8) if values.dtype == bool else values)
 
 

@@ -37,3 +37,14 @@ def test_a_client_that_diverges_leaves_nothing_behind():
     [lost] = trainer.train([Job(0, 0, np.arange(40), 1, np.full(18, np.inf, np.float32))])
     assert np.isnan(lost.weights).all()
     np.testing.assert_equal(train(trainer, 40).weights, before.weights)
+
+
+def test_each_set_of_test_rows_gets_its_own_score():
+    data = blobs(5)
+    trainer, count = trainer_of(data, model="linear"), len(data.test_targets)
+    weights = trainer.initial_weights()
+    right = (data.test_inputs @ weights[:-3].reshape(3, 5).T + weights[-3:]).argmax(1)
+    right = right == data.test_targets
+    for first in (0, 1, 0, 2, 1):
+        rows = np.arange(first, count - 2, 3)
+        assert trainer.evaluate(weights, rows).accuracy == right[rows].mean()
