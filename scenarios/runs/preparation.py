@@ -34,6 +34,11 @@ PART_KEYS = {
     "model": "training.model",
     "loss": "training.loss",
 }
+#: The keys of `[data]` that only share a data set out.
+_SHARING_KEYS = {
+    *("partition", "coupling", "samples_per_user", "validation_share"),
+    *("alpha_min", "alpha_max", "quantity_alpha", "shards_per_user"),
+}
 
 
 @dataclass(frozen=True)
@@ -118,12 +123,12 @@ class Shelf(Worlds):
 
     def __init__(self) -> None:
         super().__init__()
-        self._last: tuple[DataSettings, Dataset] | None = None
+        self._last: tuple[dict[str, Any], Dataset] | None = None
 
     def dataset(self, settings: DataSettings, progress: Progress | None = None) -> Dataset:
-        last = self._last
-        if last is None or last[0] != settings:
-            last = self._last = settings, load_dataset(settings, progress)
+        last, key = self._last, settings.model_dump(exclude=_SHARING_KEYS)
+        if last is None or last[0] != key:
+            last = self._last = key, load_dataset(settings, progress)
         return last[1]
 
 
