@@ -1,7 +1,8 @@
 """Performing a study's jobs on this machine."""
 
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
+from itertools import islice
 
 from scenarios.studies.work.job import Bench, Ending, Job, explain, perform, rounds_stored
 from scenarios.studies.work.processes import Processes
@@ -22,11 +23,12 @@ class Machine:
     def perform_all(self, jobs: list[Job], tally: Tally) -> None:
         """A run a worker. With fewer runs than workers, each trains on its share of them."""
         share = max(self._workers // len(jobs), 1)
-        pending = {
-            self._threads.submit(self._processes.call, perform, replace(job, workers=share)): job
-            for job in jobs
-        }
+        waiting, pending = iter(jobs), dict[Future[Ending], Job]()
         while True:
+            # Only a few are queued, since each wait looks at all that are.
+            for job in islice(waiting, 2 * self._workers - len(pending)):
+                shared = replace(job, workers=share)
+                pending[self._threads.submit(self._processes.call, perform, shared)] = job
             running = [job for future, job in pending.items() if future.running()]
             tally.show({job.scenario.name: rounds_stored(job.folder) for job in running})
             if not pending:
