@@ -6,6 +6,7 @@ Settings are tuned on seeds below 10, and results are reported on seeds from 42.
 
 from typing import Any
 
+from fl.selection.attributes import ATTRIBUTES
 from scenarios.config.files import STUDY_PRESETS, read_toml
 
 Design = dict[str, Any]
@@ -13,6 +14,7 @@ Design = dict[str, Any]
 POLICY, CORRELATION, COUPLING = "selection.policy", "users.resource_correlation", "data.coupling"
 CORRELATIONS, COUPLINGS = [0.0, -0.5, -0.9], ["measured", "latent"]
 PAPERS_POLICIES = ["proposed", "random", "resource", "traffic", "channel", "compute"]
+SOONER = "time_to_sustained_target_s"
 
 _NO_LARGE_TABLES = {"export.traffic": False, "export.selection": False}
 _BFLOAT16 = {"training.precision": "bfloat16"}
@@ -38,6 +40,18 @@ def _table_one(keys: Design, policies: list[str], seeds: int = 6) -> Design:
     return _study("haps_200", seeds, "final_accuracy", keys, sweep={POLICY: policies})
 
 
+def _without(attribute: str) -> Design:
+    return {"selection.attributes": [name for name in ATTRIBUTES if name != attribute]}
+
+
+#: Changes to `proposed`.
+ABLATIONS = {
+    "equal_weights": {POLICY: "equal_weights"},
+    "signed_weights": {"selection.correlation": "signed"},
+    **{f"no_{name}": _without(name) for name in reversed(ATTRIBUTES)},
+}
+
+
 def cell(correlation: float, coupling: str) -> str:
     """The name of one assumption about how traffic is tied to resources and to labels."""
     return f"{coupling}_{abs(correlation):.1f}"
@@ -57,6 +71,18 @@ DESIGNS: dict[str, Design] = {
     },
     "best_case": _table_one(
         _BFLOAT16 | _preset("best_case")["set"], ["proposed", "random", "traffic"]
+    ),
+    "ablation_cnn": _study(
+        "haps_200", 6, "final_accuracy", _BFLOAT16, variants=dict(list(ABLATIONS.items())[:3])
+    ),
+    # The accuracy of `proposed` has levelled off by round 100.
+    "ablation_head": _study(
+        "haps_200_finetune",
+        10,
+        "final_accuracy",
+        {"training.rounds": 100},
+        variants={name: {POLICY: name} for name in PAPERS_POLICIES[:4]} | ABLATIONS,
+        target_accuracy=0.72,
     ),
     "float32": _table_one({}, ["random"], seeds=3),
     **{name: _preset(name) for name in ("proxy", "proxy_urban", "closed_forms", "mobility")},

@@ -1,8 +1,11 @@
 """Whether one policy wins, ties or loses against others, by corrected paired intervals."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from experiments.tables import interval
 from scenarios.results.comparing.objectives import SIGNS
 from scenarios.results.comparing.summary import WAITS, Sample
 from scenarios.results.statistics import mean_interval
@@ -37,3 +40,13 @@ def against(runs: pd.DataFrame, ours: str, metric: str) -> pd.DataFrame:
             | {"verdict": WINS if wins else LOSES if loses else TIES}
         )
     return pd.DataFrame(rows)
+
+
+def shown(row: Any) -> str:
+    """A row of `against` for a table: in bold unless it is a tie, and accuracy in points."""
+    scale, digits = (100, 1) if row.metric.endswith("accuracy") else (1, 2)
+    digits += row.metric.endswith("loss")
+    ends = scale * row.lead, scale * row.ci_low, scale * row.ci_high
+    text = interval(*ends, digits, sign="" if row.metric in WAITS else "+")
+    text = text if row.verdict == TIES else f"**{text}**"
+    return text + " †" * bool(row.our_misses or row.its_misses)

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from experiments.validation import CHECKS, calibration, line
+from experiments.tables import line
+from experiments.validation import CHECKS, calibration
 from experiments.validation.check import Case, check
 from tests.scenarios.small import ROOT
 

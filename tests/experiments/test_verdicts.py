@@ -36,7 +36,9 @@ def test_a_lower_loss_wins():
 
 def test_times_compare_as_ratios_and_who_missed_the_target_cannot_win():
     def found(**policies):
-        [row] = against(runs("time_to_target_s", **policies), "ours", "time_to_target_s").itertuples()
+        [row] = against(
+            runs("time_to_target_s", **policies), "ours", "time_to_target_s"
+        ).itertuples()
         return row
 
     sooner = found(ours=[10, 20, 50], rival=[20, 41, math.nan])
