@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+import typer.core
 
 import hapsfl
 from hapsfl.cli.explain import explain
@@ -24,6 +25,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+# Our help is plain text, whose brackets typer 0.20 would escape for Rich all the same.
+typer.core.HAS_RICH = False
 
 for command in (run, study, explain, trace, flower, keys):
     app.command()(command)

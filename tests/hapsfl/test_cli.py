@@ -171,6 +171,10 @@ def test_quick_commands_load_no_heavy_library(arguments):
     assert python(LOADED.format(heavy=heavy), *arguments.split()).stdout.endswith("loaded []\n")
 
 
+def test_the_help_escapes_no_bracket(hapsfl):
+    assert " [default: cpu]" in " ".join(hapsfl("run", "--help").out.split())
+
+
 def test_a_run_without_training_loads_no_torch(tmp_path):
     (tmp_path / "s.toml").write_text(small(NO_TRAINING).to_toml())
     result = python(
