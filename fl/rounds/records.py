@@ -28,6 +28,7 @@ class Contribution:
             loss_reduction=self.loss_reduction,
             loss_before=self.loss_before,
             rms_loss=self.rms_loss,
+            epochs=self.attempt.epochs if self.attempt.delivered else None,
         )
 
 

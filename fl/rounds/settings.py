@@ -87,6 +87,11 @@ class FederationSettings(Settings):
                 'selection.policy = "power_of_choice" does not go with round.mode = "async": '
                 "its probe makes the round wait"
             )
+        if self.round.mode == "async" and self.selection.policy == "planner":
+            raise ValueError(
+                'selection.policy = "planner" does not go with round.mode = "async": '
+                "it plans a round whose clients start and end together"
+            )
         if self.round.deadline_quantile and self.selection.policy == "oracle":
             raise ValueError(
                 'selection.policy = "oracle" does not go with round.deadline_quantile: '

@@ -52,6 +52,8 @@ class View(Observation):
     """The scenario's epochs, which `compute_s` is for."""
     first_deadline_s: float | None = None
     """`round.deadline_s`, which an adaptive `deadline_s` has moved away from."""
+    fixed_epochs: bool = False
+    """Whether the clients decide their epochs, as in a Flower app, so that no `Choice` may."""
 
     @property
     def users(self) -> np.ndarray:
@@ -97,6 +99,8 @@ class Report:
     """Of the model that the client received, on its own data."""
     rms_loss: float
     """The root mean square of that model's loss on each sample."""
+    epochs: int | None = None
+    """Those behind an update that arrived, which partial work may have shortened."""
 
     @property
     def delivered(self) -> bool:

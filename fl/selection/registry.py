@@ -16,6 +16,7 @@ from fl.selection.baselines.power_of_choice import PowerOfChoice, PowerOfChoiceS
 from fl.selection.baselines.uniform import Uniform
 from fl.selection.composite import FIXED_WEIGHTS, Composite, CompositeSettings, Proposed
 from fl.selection.custom import Custom
+from fl.selection.planner.policy import Planner, PlannerSettings
 from fl.selection.policy import Policy
 from fl.selection.reliable import Reliable, ReliableSettings
 from netsim.errors import InputError
@@ -52,6 +53,7 @@ POLICIES: dict[str, _Factory] = {
     "power_of_choice": lambda settings, users, truth: PowerOfChoice(settings.power_of_choice),
     "fedcs": lambda settings, users, truth: FedCs(settings.fedcs),
     "reliable": lambda settings, users, truth: Reliable(settings.reliable, users),
+    "planner": lambda settings, users, truth: Planner(settings.planner, users),
     "oracle": lambda settings, users, truth: _oracle(truth),
 }
 
@@ -75,6 +77,7 @@ class SelectionSettings(CompositeSettings):
     power_of_choice: PowerOfChoiceSettings = Field(default_factory=PowerOfChoiceSettings)
     fedcs: FedCsSettings = Field(default_factory=FedCsSettings)
     reliable: ReliableSettings = Field(default_factory=ReliableSettings)
+    planner: PlannerSettings = Field(default_factory=PlannerSettings)
 
     def cohort(self, users: int) -> int:
         """M. The slack keeps 0.29 of 100 users at 29."""

@@ -4,6 +4,7 @@ import logging
 import math
 import statistics
 from collections.abc import Callable
+from dataclasses import replace
 
 from flwr.app import Message
 
@@ -16,7 +17,7 @@ _log = logging.getLogger(__name__)
 
 #: Built-in policies that learn from a loss that an app need not report: which one, and its name.
 _READS = {
-    **dict.fromkeys(("proposed", "reliable"), (0, "loss_before")),
+    **dict.fromkeys(("proposed", "reliable", "planner"), (0, "loss_before")),
     "oort": (1, "train_loss"),
 }
 
@@ -60,6 +61,7 @@ class Selection:
         count = min(len(messages), harness.scenario.selection.cohort(harness.samples.size))
         bits = internals.bits(first)
         view = harness.observe(bits, self._upload_bits or bits, count, self._epochs)
+        view = replace(view, fixed_epochs=True)
         choice = harness.select(view, lambda users: self._losses(first, users))
         if choice.epochs is not None:
             raise InputError("selection.policy sets epochs, which a Flower app decides for itself")

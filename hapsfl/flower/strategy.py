@@ -17,8 +17,9 @@ class WithPolicy(Strategy):
     must be given the same message, once a round, which rules out secure aggregation. A `Choice` may
     set the deadline, but no epochs.
 
-    - `proposed` and `reliable` learn from `loss_before` and `train_loss` in a training reply, and
-      `oort` from `train_loss`. `proposed` also needs `val_loss`, to adapt its weights.
+    - `proposed`, `reliable` and `planner` learn from `loss_before` and `train_loss` in a training
+      reply, and `oort` from `train_loss`. `proposed` also needs `val_loss`, to adapt its weights.
+    - `planner` picks the cohort and the deadline for the epochs that the app last ran.
     - `power_of_choice` needs an evaluate function that reports `loss` or `eval_loss`.
     - A policy that expects a latency needs `data.samples_per_user`. Without it, a node that has not
       trained yet is taken to have the median of the others' examples, or 1.

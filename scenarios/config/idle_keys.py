@@ -107,7 +107,7 @@ _NEEDS: dict[str, _Condition] = {
     "selection.options.": _own("selection.policy"),
     **{
         f"selection.{policy}.": _is("selection.policy", policy)
-        for policy in ("oort", "power_of_choice", "fedcs", "reliable")
+        for policy in ("oort", "power_of_choice", "fedcs", "reliable", "planner")
     },
     "data.quantity_alpha": _is("data.partition", "quantity"),
     "data.shards_per_user": _is("data.partition", "shards"),

@@ -55,7 +55,7 @@ CAUSE_FILLS = {cause: _FILLS.get(cause, TEAL) for cause in CAUSE_NAMES}
 
 _SOLID, _DASHED, _DOTTED, _DASH_DOT = "-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2))
 _DASHES = (_SOLID, _DASHED, _DASH_DOT, _DOTTED)
-_POLICY_LINES = {
+_POLICY_LINES: dict[str, tuple[str, Any, Any]] = {
     "proposed": (VERMILION, "o", _SOLID),
     "random": (GREY, "s", _DASHED),
     "equal_weights": (ORANGE, "D", _DASH_DOT),
@@ -67,6 +67,7 @@ _POLICY_LINES = {
     "power_of_choice": (INDIGO, "X", _DASH_DOT),
     "fedcs": (WINE, "p", _DASHED),
     "reliable": (TEAL, "h", _DASH_DOT),
+    "planner": ("#B8001F", (6, 1, 0), _SOLID),
     "oracle": (BLACK, "*", _DOTTED),
 }
 #: For users' own policies. No built-in one has any of these markers, or a colour near these.

@@ -43,6 +43,7 @@ def test_gymnasiums_checker_passes():
 def test_an_observation_has_the_whole_view_and_is_finite():
     view = hapsfl.Simulation(small(NO_TRAINING)).observe()
     left_out = {"rng", "tie_break", "probe_loss", "first_deadline_s", "channel_quality"}
+    left_out |= {"fixed_epochs"}
     assert {field.name for field in dataclasses.fields(view)} - set(FEATURES) == left_out
     odd = np.array([np.nan, np.inf, -np.inf, 0, 20, -60, 1, 1, 1, 1])
     zeros = np.zeros(10)

@@ -12,7 +12,8 @@ def test_fewer_than_m_online(name):
     records = [haps.step() for _ in range(12)]
     for record in records:
         assert record.view.eligible[record.selected].all()
-        if name not in ("oracle", "power_of_choice"):  # These notice who is about to leave.
+        # The first two notice who is about to leave, and to the last M is only a bound.
+        if name not in ("oracle", "power_of_choice", "planner"):
             assert sorted(record.selected) == record.view.users.tolist()
     assert any(0 < record.selected.size < 6 for record in records)
 
@@ -20,7 +21,8 @@ def test_fewer_than_m_online(name):
 @pytest.mark.parametrize("name", POLICIES)
 def test_one_user_until_its_battery_is_flat(name):
     # A task takes 0.01 J to download, 0.01 J to train and 0.067 J to upload.
-    haps = engine([100], {"selection.policy": name}, network=CLEAN | {"devices.battery_j": 0.2})
+    values = {"selection.policy": name, "selection.planner.stretch": 1}
+    haps = engine([100], values, network=CLEAN | {"devices.battery_j": 0.2})
     selected = [haps.step().selected.size for _ in range(4)]
     assert selected == [1, 1, 0 if name == "oracle" else 1, 0]
     assert weight(haps) == 6

@@ -162,12 +162,12 @@ def test_a_policy_chooses_the_nodes(app, tmp_path, main, count):
     assert len(run.probes) == 30
 
 
-@pytest.mark.parametrize("policy", ["proposed", "oort", "power_of_choice"])
+@pytest.mark.parametrize("policy", ["proposed", "oort", "power_of_choice", "planner"])
 def test_the_built_in_policies_choose(app, tmp_path, caplog, policy):
     run = flower.run(app(), small(ENDLESS), tmp_path / "out", policy=policy)
     assert len(run.rounds) == 3
     assert run.rounds.selected.between(1, 4).all()
-    assert ("loss_before" in caplog.text) == (policy == "proposed")
+    assert ("loss_before" in caplog.text) == (policy in ("proposed", "planner"))
     if policy == "power_of_choice":  # A node's loss is its number.
         for index, users in enumerate(arrivals(run)):
             asked = run.tasks.query(f"kind == 'probe' and round == {index}").user

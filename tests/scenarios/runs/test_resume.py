@@ -35,6 +35,7 @@ MECHANISMS = {
     "async": ASYNC | {"export.packets": True},
     **{name: {"selection.policy": name} for name in ("oort", "power_of_choice", "fedcs", "oracle")},
     "reliable": {"selection.policy": "reliable", "selection.reliable.min_clients": 2},
+    "planner": {"selection.policy": "planner", "link.shared_bandwidth_hz": 600e3},
     "own policy": {"selection.policy": f"{ROOT}/examples/policy.py:Patient"},
 }
 TOGETHER = {

@@ -1,0 +1,1 @@
+"""`planner`: a model of time, a model of progress, and the search that joins them."""
