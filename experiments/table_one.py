@@ -8,6 +8,7 @@ import pandas as pd
 from experiments.designs import CELLS, HOME
 from experiments.tables import finished, gathered, interval, over_seeds, save, save_markdown
 from experiments.verdicts import against, shown
+from scenarios.results.comparing.summary import WAITS
 from scenarios.results.statistics import mean_interval
 
 CLAIMS = {
@@ -25,12 +26,15 @@ def runs(studies: Path) -> pd.DataFrame:
 
 def publish(studies: Path, target: Path) -> None:
     everywhere = runs(studies)
-    leads = pd.concat(against(everywhere, "proposed", metric) for metric in CLAIMS)
+    home = everywhere[everywhere.setting == HOME]  # Only here is every round tested.
+    leads = pd.concat(
+        against(home if metric in WAITS else everywhere, "proposed", metric) for metric in CLAIMS
+    )
     save(leads, target / "table_one_leads.csv")
     save(_means(studies, everywhere), target / "table_one.csv")
 
     rows = []
-    for policy, own in everywhere[everywhere.setting == HOME].groupby("policy", sort=False):
+    for policy, own in home.groupby("policy", sort=False):
         its = leads[(leads.setting == HOME) & (leads.policy == policy)]
         cells = [shown(row) for row in its.itertuples()] or [""] * len(CLAIMS)
         rows.append([f"`{policy}`", f"{100 * own.final_accuracy.mean():.1f}", *cells])
@@ -57,7 +61,10 @@ def precision(studies: Path, target: Path) -> None:
 
 def _means(studies: Path, everywhere: pd.DataFrame) -> pd.DataFrame:
     """The claims' metrics and what explains them, with uncorrected intervals."""
-    table = everywhere[["setting", "policy", "seed", *CLAIMS, "dropout_rate", "mean_js_divergence"]]
+    metrics = [metric for metric in CLAIMS if metric not in WAITS]
+    table = everywhere[
+        ["setting", "policy", "seed", *metrics, "dropout_rate", "mean_js_divergence"]
+    ]
     home = finished(studies / f"table_one_{HOME}")
     is_home = (everywhere.setting == HOME).to_numpy()
     table = table.assign(loss_reduction_with_skew=float("nan"))
