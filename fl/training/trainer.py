@@ -12,6 +12,7 @@ import numpy as np
 from fl.data.dataset import Dataset
 from fl.data.splits import Progress
 from fl.training.learner import Learner, Recipe
+from fl.training.machine import usable_precision
 from fl.training.pool import start_pool
 from fl.training.pretrained.features import dataset_features, feature_shape
 from fl.training.records import Evaluation, Job, Update, bits_of
@@ -48,6 +49,11 @@ class Trainer:
     ) -> None:
         if workers < 1:
             raise InputError(f"workers: expected 1 or more, got {workers}")
+        if usable_precision(settings.precision, device) != settings.precision:
+            _log.warning(
+                'training.precision = "bfloat16" needs a CPU with AVX-512 BF16, which this one '
+                "lacks, so training is in float32"
+            )
         self._settings, self._classes = settings, dataset.shape.classes
         self.loss_name = label(loss_of(settings, dataset.shape))
         self._extra_bits: int | None = None

@@ -11,6 +11,7 @@ from fl.training import architectures, machine
 from fl.training.fast.backend import hand_written
 from fl.training.records import Job
 from fl.training.settings import TrainingSettings
+from tests.fl.training.small import blobs, trainer_of
 
 needs_bfloat16 = pytest.mark.skipif(
     not machine.has_instructions("avx512bf16"), reason="this CPU has no bfloat16"
@@ -124,6 +125,13 @@ def test_a_cpu_without_bfloat16_computes_in_float32(monkeypatch):
         case.change(case.backend(precision=p), batches) for p in ("bfloat16", "float32")
     )
     assert asked.tobytes() == plain.tobytes()
+
+
+@pytest.mark.parametrize("precision", ["float32", "bfloat16"])
+def test_falling_back_to_float32_is_told(monkeypatch, caplog, precision):
+    monkeypatch.setattr(machine, "has_instructions", lambda name: False)
+    trainer_of(blobs(5), model="mlp", precision=precision)
+    assert caplog.text.count("training is in float32") == (precision == "bfloat16")
 
 
 @pytest.mark.parametrize("model", ["lenet5", "linear"])
