@@ -27,6 +27,9 @@ class ExportSettings(Settings):
     """positions.csv, with a row for each user and second, if anything moves."""
     band: bool = True
     """band.csv, with the use of each beam's band over time, if the band is shared."""
+    parquet: bool = False
+    """A Parquet copy of each of those tables, and of clients.csv and tasks.csv, once the run is
+    finished. hapsfl then reads the copies."""
     report: bool = True
     """report.html and its figures. `hapsfl report` can make them later."""
 

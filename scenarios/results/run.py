@@ -13,9 +13,9 @@ from packaging.version import Version
 from netsim.errors import InputError
 from scenarios.config.compatibility import stored_scenario
 from scenarios.config.schema import Scenario
-from scenarios.results import checkpoint
+from scenarios.results import checkpoint, parquet
 from scenarios.results.storage import SCENARIO, read_manifest
-from scenarios.results.tables import file_name
+from scenarios.results.tables import file_name, parquet_name
 
 #: What makes `read_csv` keep the last digit. From pandas 3.1 it always does.
 EXACT_FLOATS = {"float_precision": "round_trip"} if Version(pd.__version__) < Version("3.1") else {}
@@ -123,10 +123,15 @@ class StoredRun:
         """Whether the run has this table."""
         path = self.folder / file_name(name)
         is_ours = path.name in (self.manifest["files"] if self.finished else self._lengths)
-        return is_ours and path.is_file() and path.stat().st_size > 0
+        return bool(self._copy(name)) or (is_ours and path.is_file() and path.stat().st_size > 0)
 
     def table(self, name: str, columns: Sequence[str] | None = None, **options: Any) -> Any:
-        """Some columns of a table, to the last digit. `options` go to `pandas.read_csv`."""
+        """Some columns of a table, to the last digit. `options` are those of `pandas.read_csv`.
+
+        With none but `dtype`, `nrows` and `chunksize`, a Parquet copy is read if there is one.
+        """
+        if (copy := self._copy(name)) and options.keys() <= parquet.OPTIONS:
+            return parquet.read(copy, columns, **options)
         path = self.folder / file_name(name)
         if not path.is_file() or not path.stat().st_size:
             raise InputError(f"cannot read {path}: {self._why_absent(name)}")
@@ -138,6 +143,11 @@ class StoredRun:
             "compression": "gzip" if path.suffix == ".gz" else None,
         } | options
         return pd.read_csv(self._saved_part(path), usecols=columns, **options)
+
+    def _copy(self, name: str) -> Path | None:
+        path = self.folder / parquet_name(name)
+        is_ours = self.finished and path.name in self.manifest.get("sha256", {})
+        return path if is_ours and path.is_file() else None
 
     def _saved_part(self, path: Path) -> Path | io.BytesIO:
         """A kill may leave half a round, or half a row, after it."""

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import filelock
 
@@ -37,11 +37,17 @@ def safe_name(name: str) -> str:
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """After a crash, `path` holds either what it held or all of `data`."""
+    with replacing(path) as file:
+        file.write(data)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """After a crash, `path` holds either what it held or all that is written to this file."""
     partial = path.with_name(_PARTIAL.format(path.name))
     try:
         with partial.open("wb") as file:
-            file.write(data)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         replace(partial, path)

@@ -17,6 +17,9 @@ from scenarios.results.storage import write_atomically
 #: Columns by name. Each is an array or a list, or one value for all rows.
 Columns = Mapping[str, Any]
 
+#: Those that grow with both the users and the time.
+LARGE_TABLES = ("clients", "tasks", "selection", "traffic", "packets", "positions", "band")
+
 
 def as_text(text: str) -> str:
     """A user's text in a form that no spreadsheet takes for a formula."""
@@ -51,6 +54,11 @@ def _cells(values: np.ndarray) -> pyarrow.Array:
 def file_name(table: str) -> str:
     """The file of a run's table."""
     return f"{table}.csv.gz" if table == "packets" else f"{table}.csv"
+
+
+def parquet_name(table: str) -> str:
+    """That of its copy, if it is one of the `LARGE_TABLES` and `export.parquet` is set."""
+    return f"{table}.parquet"
 
 
 class GrowingTable:

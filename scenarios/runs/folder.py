@@ -17,9 +17,10 @@ from scenarios.config.compatibility import (
     stored_scenario,
 )
 from scenarios.config.schema import Scenario
-from scenarios.results import checkpoint, storage
+from scenarios.results import checkpoint, parquet, storage
 from scenarios.results.seals import require_intact, seal
 from scenarios.results.storage import CHECKPOINT, CONTINUATION, SCENARIO
+from scenarios.results.tables import LARGE_TABLES, file_name, parquet_name
 from scenarios.runs.inputs import LENGTH_KEYS, deciding_values, input_files, is_longer
 from scenarios.runs.preparation import Prepared
 from scenarios.runs.progress import Progress
@@ -176,6 +177,7 @@ def finish(folder: Path, manifest: dict[str, Any]) -> None:
     """Mark the run as complete, with the hashes of its scenario and its tables."""
     (folder / REPORT).unlink(missing_ok=True)  # One that was drawn while it was unfinished.
     tables = [name for name in manifest["files"] if name.endswith((".csv", ".csv.gz"))]
+    tables += _copy_to_parquet(folder, manifest["files"])
     hashes = seal(folder, [SCENARIO, *tables])
     if "replayed" in manifest:
         manifest = manifest | {"replayed": kept.compare(folder, manifest["replayed"])}
@@ -251,8 +253,17 @@ def _this_version() -> dict[str, Any]:
     return {"results_version": RESULTS_VERSION, "versions": versions()}
 
 
+def _copy_to_parquet(folder: Path, files: list[str]) -> list[str]:
+    """Make those copies that the run's `files` name, and give the names of those it made."""
+    wanted = [t for t in LARGE_TABLES if parquet_name(t) in files and file_name(t) in files]
+    for table in wanted:
+        parquet.convert(folder / file_name(table), folder / parquet_name(table))
+    return [name for name in map(parquet_name, wanted) if (folder / name).exists()]
+
+
 def _usual_files(scenario: Scenario) -> list[str]:
     files = [SCENARIO, CHECKPOINT, CONTINUATION, REPORT, *table_names(scenario.export)]
+    files += [*map(parquet_name, LARGE_TABLES)] * scenario.export.parquet
     return files + [MODEL] * scenario.training.enabled
 
 

@@ -69,7 +69,10 @@ def warm_up(run: StoredRun) -> pd.DataFrame:
 def warm_up_trace(run: StoredRun, user: int) -> np.ndarray:
     """A user's received packets in each bin of the warm-up, or of its start if it is long."""
     users, bins = run.scenario.users.count, min(run.scenario.traffic.window_bins, _MAX_BINS)
-    with (run.folder / "traffic.csv").open() as file:
+    if not (path := run.folder / "traffic.csv").exists():  # It may have left a Parquet copy.
+        table = run.table("traffic", ["packets_received"], nrows=bins * users)
+        return table.packets_received.to_numpy()[user::users]
+    with path.open() as file:
         # Each bin has a row for every user, in order, so the others' rows need no parsing.
         header = file.readline().strip().split(",")
         rows = csv.DictReader(islice(file, user, bins * users, users), header)
