@@ -82,16 +82,20 @@ def test_results_do_not_depend_on_the_workers(dataset, model):
 
 
 def test_a_pool_takes_the_workers_that_were_started_early_and_the_rest_go(dataset):
+    def started():  # Not `workers_of`: at first, a process has no command line to show.
+        return set(psutil.Process().children()) - others
+
+    others = set(psutil.Process().children())
     with started_early(3, "lenet5"):
-        early = workers_of()
+        early = started()
         with Trainer(dataset, TrainingSettings(model="lenet5"), seed=0, workers=2) as trainer:
-            assert len(workers_of()) == 2
-            assert set(workers_of()) < set(early)
+            assert len(started()) == 2
+            assert started() < early
             loss = trainer.evaluate(trainer.initial_weights(), np.arange(9)).loss
             assert loss == pytest.approx(np.log(10), abs=0.2)
     with started_early(1, "mlp"):
-        assert len(workers_of()) == 1
-    assert not workers_of()
+        assert len(started()) == 1
+    assert not started()
 
 
 def test_parts_from_a_script_train_in_the_workers(tmp_path):
