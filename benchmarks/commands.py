@@ -23,7 +23,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=positive, default=8, help="of haps_200")
     parser.add_argument("--finetune-rounds", type=positive, help="in place of the preset's")
     options = parser.parse_args()
-    print(f"{'command':<48}{'seconds':>9}{'peak GB':>9}  {RELEASE} over today")
+    print(f"{'command':<48}{'seconds':>9}{'core-s':>9}{'peak GB':>9}  {RELEASE} over today")
     for command, status in QUICK.items():
         show(command, [measure(*command.split(), status=status) for _ in range(options.turns)])
     in_turns(options.turns, "smoke")
@@ -50,8 +50,9 @@ def finetune(rounds: int | None) -> None:
 
 
 def show(name: str, runs: list[Measured], remark: str = "") -> None:
-    seconds, peak_gb = median(run.seconds for run in runs), median(run.peak_gb for run in runs)
-    print(f"{name:<48}{seconds:>9.2f}{peak_gb:>9.2f}  {remark}".rstrip(), flush=True)
+    columns = zip(*((run.seconds, run.core_s, run.peak_gb) for run in runs), strict=True)
+    cells = "".join(f"{median(column):>9.2f}" for column in columns)
+    print(f"{name:<48}{cells}  {remark}".rstrip(), flush=True)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ def main() -> None:
     run(3000, 1)  # Numba compiles its loops in the first run after an installation.
     print(f"{'users':>10}{'rounds':>10}{'seconds':>10}{'peak GB':>10}")
     for users, rounds in [(1000, 30), (1000, 300), *((count, 3) for count in counts)]:
-        seconds, peak_gb, _ = run(users, rounds)
+        seconds, _, peak_gb, _ = run(users, rounds)
         print(f"{users:>10,}{rounds:>10}{seconds:>10.1f}{peak_gb:>10.2f}", flush=True)
 
 

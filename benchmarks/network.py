@@ -69,7 +69,7 @@ def ns_py(world: World, per_s: np.ndarray) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--turns", type=positive, default=3)
+    parser.add_argument("--turns", type=positive, default=5)
     turns, scenario = parser.parse_args().turns, scenarios.load("haps_200")
     ours, theirs = {threads: [] for threads in (1, usable_cores())}, []
     _, per_s = hapsfl(world := World(scenario))

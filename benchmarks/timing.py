@@ -1,5 +1,6 @@
 """Timing the `hapsfl` command as a user would see it, and comparing turns."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -16,18 +17,19 @@ from release import TODAY, environment
 
 class Measured(NamedTuple):
     seconds: float
+    core_s: float
     peak_gb: float
     printed: str
 
 
 def measure(*arguments: str, status: int = 0, code: Path = TODAY) -> Measured:
-    """The command's seconds, and the peak GB of all its processes, sampled ten times a second.
+    """The command's seconds, and the CPU time and the peak GB of all its processes.
 
-    Pages that processes share count once for each of them.
+    Memory is sampled ten times a second. Pages that processes share count once for each of them.
     """
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
         command, variables = [sys.executable, "-m", "scenarios", *arguments], environment(code)
-        start, peak = time.perf_counter(), 0
+        start, before_s, peak = time.perf_counter(), _childrens_core_s(), 0
         process = subprocess.Popen(command, cwd=folder, env=variables, stdout=output, stderr=output)
         watched = psutil.Process(process.pid)
         while process.poll() is None:
@@ -40,7 +42,7 @@ def measure(*arguments: str, status: int = 0, code: Path = TODAY) -> Measured:
         output.seek(0)
         if process.returncode != status:
             sys.exit(f"hapsfl {' '.join(arguments)} failed:\n{output.read()}")
-        return Measured(seconds, peak / 1e9, output.read())
+        return Measured(seconds, _childrens_core_s() - before_s, peak / 1e9, output.read())
 
 
 def ratio(theirs: Sequence[float], ours: Sequence[float], digits: int = 2) -> str:
@@ -55,3 +57,8 @@ def positive(text: str) -> int:
     if int(text) < 1:
         raise ValueError(text)
     return int(text)
+
+
+def _childrens_core_s() -> float:
+    times = os.times()
+    return times.children_user + times.children_system

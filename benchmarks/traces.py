@@ -1,6 +1,6 @@
 """How long it takes to read a large CSV file of packets, and how much memory that needs.
 
-    python benchmarks/traces.py [--packets 1000000 10000000] [--form tshark]
+    python benchmarks/traces.py [--packets 1000000 10000000] [--form tshark wireshark spreadsheet]
 
 Each file is written to a temporary folder and read in a fresh process. The time is that of
 `read_packets`; the memory is the peak of the whole process. Linux and macOS only.
@@ -75,7 +75,7 @@ def read_in_fresh_process(path: Path) -> tuple[int, int, float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--packets", type=int, nargs="+", default=[1_000_000, TARGET_PACKETS])
-    parser.add_argument("--form", choices=FORMS, nargs="+", default=list(FORMS))
+    parser.add_argument("--form", choices=FORMS, nargs="+", default=["tshark"])
     arguments = parser.parse_args()
 
     print(f"Target: {TARGET_PACKETS:,} packets in under {TARGET_S} s and {TARGET_GB} GB")
