@@ -49,8 +49,7 @@ def commands() -> str:
         name: command.get_help(command.context_class(command, parent, name))
         for name, command in group.commands.items()
     }
-    page = "".join(f"## {name}\n\n```text\n{text}\n```\n\n" for name, text in helps.items())
-    return page.replace("\\[", "[")  # Some versions of Typer escape for Rich even when it is off.
+    return "".join(f"## {name}\n\n```text\n{text}\n```\n\n" for name, text in helps.items())
 
 
 def _table_of(settings: type[Settings]) -> str:
