@@ -16,7 +16,7 @@ from fl.rounds.records import Scores
 from fl.selection.custom import Custom, checked
 from fl.selection.platforms import EachPlatform
 from fl.selection.policy import Choice, Feedback, View
-from fl.training.machine import default_workers
+from fl.training.machine import default_workers, usable_precision
 from netsim.clock.network import Network
 from netsim.errors import InputError
 from scenarios.config.idle_keys import warn_of_idle_keys
@@ -217,7 +217,24 @@ class Simulation:
             self._partition = federation.partition(prepared.skew_ranking(self._network))
             self._engine = federation.engine(self._network, self._partition)
         if recording:
+            self._note_precision(recording)
             recording.users(self._partition)
+
+    def _note_precision(self, recording: Recording) -> None:
+        """Whether bfloat16 is really used depends on the machine, which a run may change."""
+        training, host = self.scenario.training, recording.manifest["host"]
+        if not training.enabled or training.precision == "float32":
+            return
+        used = usable_precision(training.precision, str(self._host["device"]))
+        if (before := host.get("precision", used)) != used:
+            _log.warning(
+                "The run's earlier rounds were trained in %s precision, and the rest will be in "
+                "%s; --force runs all anew",
+                *(before, used),
+            )
+            used = "mixed"
+        self._host["precision"] = used
+        recording.note(host=host | {"precision": used})
 
     def _go_on(self) -> None:
         """After each round, and before the first."""
