@@ -8,11 +8,26 @@ Runs that the folder STUDIES already holds are not made again.
 import sys
 from pathlib import Path
 
-from experiments import closed_forms, mobility, proxy, validation
+from experiments import (
+    ablation,
+    closed_forms,
+    mobility,
+    proxy,
+    races,
+    table_one,
+    validation,
+    verdict_map,
+)
 from scenarios.report import style
 
 PARTS = {
     "validation": validation.publish,
+    "table_one": table_one.publish,
+    "precision": table_one.precision,
+    "tuned": races.paper,
+    "map": verdict_map.publish,
+    "ablation": ablation.publish,
+    "planner": races.planner,
     "mobility": mobility.publish,
     "proxy": proxy.publish,
     "closed_forms": closed_forms.publish,

@@ -171,6 +171,10 @@ DESIGNS: dict[str, Design] = {
     ),
     **{f"converged_{name}": replace(_CONVERGED, keys=keys).tuned() for name, keys in CELLS.items()},
     **{f"tuned_{name}": race.tuned() for name, race in RACES.items()},
+    **{
+        f"planner_{name}": race.untuned("planner")
+        for name, race in (RACES | {"finetune": _CONVERGED}).items()
+    },
     **{name: _preset(name) for name in ("proxy", "proxy_urban", "closed_forms", "mobility")},
     "proxy_correlation": _preset(
         "proxy_urban", sweep={CORRELATION: CORRELATIONS, "traffic.window_s": [60]}

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.axes import Axes
 
+from experiments.designs import CORRELATION
 from experiments.tables import finished, over_seeds, save
 from scenarios import Run
 from scenarios.report import style
@@ -21,6 +22,10 @@ def publish(studies: Path, target: Path) -> None:
     runs["score_less_line_of_sight"] = change.where(runs.link != LINKS[0])
     table = over_seeds(runs, KEYS)
     save(table, target / "proxy.csv")
+    urban = finished(studies / "proxy_correlation")
+    by_correlation = pd.DataFrame(measure(urban.run(name)) for name in urban.runs.run)
+    by_correlation.insert(0, "correlation", urban.runs[CORRELATION])
+    save(over_seeds(by_correlation, ["correlation", *KEYS]), target / "proxy_correlation.csv")
     _draw_theorems(table.query("link == 'line of sight' and window_s == 60"), target)
     _draw_corollary(table.query("coupling == 'latent'"), target)
 
