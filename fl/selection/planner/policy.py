@@ -17,8 +17,8 @@ from netsim.settings import Settings
 _LENGTHS = 1.05 ** np.arange(48)
 #: Cohort sizes that are tried, for each doubling.
 _SIZES = 3
-#: The deadline over the planned length: at first, and at most.
-_FIRST_SLACK, _MOST_SLACK = 1.1, 100.0
+#: The deadline over the planned length: at first, and at most, so that an outage is soon forgotten.
+_FIRST_SLACK, _MOST_SLACK = 1.07, 5.0
 #: How far the slack's logarithm moves for each unit by which the late share misses its target.
 _SLACK_GAIN = 0.3
 _LATE = (Outcome.DEADLINE_DOWNLOAD, Outcome.DEADLINE_COMPUTE, Outcome.DEADLINE_UPLOAD)
@@ -27,11 +27,11 @@ _LATE = (Outcome.DEADLINE_DOWNLOAD, Outcome.DEADLINE_COMPUTE, Outcome.DEADLINE_U
 class PlannerSettings(Settings):
     """What `planner` trades off, and how far it may depart from the scenario."""
 
-    client_cost: float = Field(0.005, ge=0, le=100)
+    client_cost: float = Field(0.004, ge=0, le=100)
     """The share of a round's length that one more client must be worth. More saves energy."""
-    noise: float = Field(4.0, gt=0, le=1e6)
+    noise: float = Field(5.0, ge=0, le=1e6)
     """The variance of an unskewed user's update, over the first error. More enlarges cohorts."""
-    late_share: float = Field(0.1, gt=0, lt=1)
+    late_share: float = Field(0.2, gt=0, lt=1)
     """The share of clients that the deadline is meant to cut off."""
     stretch: float = Field(5.0, ge=1, le=1000)
     """It asks for at most this multiple of `training.epochs` and of `round.deadline_s`."""
@@ -49,35 +49,38 @@ class _Plan(NamedTuple):
 class Planner(Stateful, Policy):
     """Picks the cohort, each user's epochs and the deadline, for the most progress a second.
 
-    For a grid of cohort sizes m and round lengths T, each user gets the epochs that fit into T, and
-    the m worthiest form a cohort. The plan with the highest mean worth / (T (1 + `client_cost` m))
-    is played.
+    An update is a step with noise, and is worth step / (1 + noise). For a grid of cohort sizes m
+    and round lengths T, each user gets the epochs that fit into T, and the m worthiest form a
+    cohort. Its progress is the same ratio, of their mean step and mean noise. The plan with the
+    highest progress / (T (1 + `client_cost` m)) is played.
 
     **Time.** A task is a download, epochs at the user's CPU speed, and an upload on what background
     traffic leaves of the link. On a shared band all m are taken to send at once. The deadline is
     the longest expected task times a slack, which adapts until `late_share` of them are late.
 
-    **Worth.** E epochs make a step a = E / (E + H), where H is twice the epochs that halved a
-    client's loss in the last round. The update is worth p a exp(-v (a / 2m + W)):
+    **Step.** E epochs make a step a = E / (E + H), where H is 1.5 times the epochs that halved a
+    client's loss in the last round. It arrives with the chance (delivered + 2) / (selected + 2).
 
-    - p = (delivered + 2) / (selected + 2) is its chance of arriving.
-    - v is its variance: `noise` x (1 + the model's steps so far) x (the mean data size over the
-      user's + its skew / 0.06). So cohorts grow as the model converges, and a skewed user gets few
-      epochs or none.
+    **Noise** is (v a + s) / 2m + v W, so a larger cohort averages away all but the last term.
+
+    - v = N x the mean data size / the user's comes from its few samples, and s = N x its skew /
+      0.08 from its labels.
+    - N = `noise` x (1 + the sum of the model's steps), so cohorts grow as the model converges.
     - W is the user's part in the present model, so fresh data is preferred.
 
     A client with few labels fits them quickly. Its skew is the logarithm of how much further its
-    loss fell than that of the round's lower quartile, at equal work. Until it reports, the skew is
-    guessed from its traffic score, as far as that score has foretold the others' reports. Without
+    loss fell than that of the round's lower quartile, at equal work. That is blended with a guess
+    from its traffic score, which is trusted as far as it has foretold the reports. Without
     training, skews and H stay guesses.
 
     **The scenario's keys.** `selection.participation` is an upper bound on the cohort.
-    `training.epochs` is a starting point: the first H is four times as many. It and
+    `training.epochs` is a starting point: the first H is three times as many. It and
     `round.deadline_s` may be exceeded up to `stretch` times, and an adaptive deadline has no
     effect. A Flower app keeps its own epochs, and the scenario's deadline until an update arrives.
 
     **Limits.** Asynchronous rounds are refused. Slow and skewed users rarely deliver, which costs
-    fairness. Skew is relative, so it is not seen where all users have it alike. The constants were
+    fairness. Skew is relative, so where all users have it alike, as under `shards`, a large cohort
+    of another policy can learn faster. Interference is only roughly foreseen. The constants were
     chosen on seeds 0 to 9 of the `haps_200` presets, with `cnn` and the linear head under FedAvg.
     """
 
@@ -113,7 +116,7 @@ class Planner(Stateful, Policy):
 
     def _plan(self, view: View, timing: Timing, worth: Worth, cohort: int) -> _Plan:
         """The best round for a cohort of this size. The tables are (length, eligible user)."""
-        least, most = self._epoch_limits(view, worth, cohort)
+        least, most = self._epoch_limits(view)
         shortest_s = np.partition(timing.latency_s(least, cohort), cohort - 1)[cohort - 1]
         lengths_s = max(shortest_s, 1e-9) * _LENGTHS
         allowed = np.count_nonzero(self.slack * lengths_s <= self._longest_s(view))
@@ -121,18 +124,19 @@ class Planner(Stateful, Policy):
 
         epochs = np.minimum(timing.epochs_within(lengths_s[:, None], cohort), most)
         fits = epochs >= least
-        values = np.where(fits, worth.of(epochs.clip(least), cohort), -np.inf)
-        progress = np.partition(values, -cohort)[:, -cohort:].mean(axis=1)
-        rates = progress / (lengths_s * (1 + self.settings.client_cost * cohort))
+        step, noise = worth.of(epochs.clip(least), cohort)
+        values = np.where(fits, step / (1 + noise), -np.inf)
+        top = np.argpartition(values, -cohort)[:, -cohort:]
+        step, noise = (np.take_along_axis(each, top, 1).mean(axis=1) for each in (step, noise))
+        rates = step / (1 + noise) / (lengths_s * (1 + self.settings.client_cost * cohort))
         best = rates.argmax()
         rate = rates[best] if allowed else -shortest_s  # If nothing is, the quickest user tries.
         return _Plan(float(rate), cohort, epochs[best], np.where(fits[best], values[best], np.nan))
 
-    def _epoch_limits(self, view: View, worth: Worth, cohort: int) -> tuple[int, np.ndarray | int]:
+    def _epoch_limits(self, view: View) -> tuple[int, int]:
         if view.fixed_epochs:
             return view.epochs, view.epochs
-        most = min(math.floor(self.settings.stretch * view.epochs), 1000)
-        return 1, np.minimum(worth.best_epochs(cohort), most)
+        return 1, min(math.floor(self.settings.stretch * view.epochs), 1000)
 
     def _longest_s(self, view: View) -> float:
         return min(self.settings.stretch * (view.first_deadline_s or view.deadline_s), 1e7)

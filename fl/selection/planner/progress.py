@@ -12,36 +12,36 @@ from netsim.parts.state import Stateful
 _UNSKEWED = 0.25
 #: No skew counts for more. It is the guess for the worst traffic; the mean guess is a quarter.
 _MOST_SKEW = 2.5
-#: A skew of this size adds as much variance as the sampling of a mean user's data does.
-_SKEW_UNIT = 0.06
+#: A skew of this size is as noisy as a full step on a mean user's data. Reports err by about that.
+_SKEW_UNIT = 0.08
 #: The trust in traffic as a sign of skew, before any client has reported.
 _FIRST_TRUST = 0.9
 #: The global model gains from more epochs than a client's own loss does: this many times more.
-_PATIENCE = 2.0
+_PATIENCE = 1.5
 #: The work that is expected to halve a client's loss, in the scenario's epochs, until one reports.
 _FIRST_HALVING = 2.0
 
 
 @dataclass(frozen=True)
 class Worth:
-    """The progress to expect of updates. Each array has one value for each eligible user."""
+    """The step and the noise of updates. Each array has one value for each eligible user."""
 
     half_epochs: np.ndarray
     """The epochs that make a step of 1/2."""
-    variance: np.ndarray
-    """Of the user's own optimum about the common one, over the error that is left."""
-    fresh: np.ndarray
-    """The chance of arriving, times the discount for data that the model already leans to."""
+    sampling: np.ndarray
+    """The noise of a full step on the user's few samples, over the error that is left."""
+    skewing: np.ndarray
+    """The same for its labels. A model takes up their bias at once, however short the step."""
+    repeating: np.ndarray
+    """The same for data that the model already leans to. No cohort averages it away."""
+    arrives: np.ndarray
+    """The chance that the update is in time."""
 
-    def of(self, epochs: np.ndarray, cohort: int) -> np.ndarray:
-        """The step, less the part of its noise that a mean over the cohort leaves."""
+    def of(self, epochs: np.ndarray, cohort: int) -> tuple[np.ndarray, np.ndarray]:
+        """The expected step, and the noise that is left of it in a mean over the cohort."""
         step = epochs / (epochs + self.half_epochs)
-        return self.fresh * step * np.exp(-self.variance * step / (2 * cohort))
-
-    def best_epochs(self, cohort: int) -> np.ndarray:
-        """Past these, a longer step adds more noise than progress."""
-        step = np.minimum(2 * cohort / self.variance, 1 - 1e-9)
-        return np.maximum(np.rint(self.half_epochs * step / (1 - step)), 1)
+        noise = (self.sampling * step + self.skewing) / (2 * cohort) + self.repeating
+        return self.arrives * step, noise
 
 
 class Progress(Stateful):
@@ -67,23 +67,26 @@ class Progress(Stateful):
     def worth(self, view: View, noise: float) -> Worth:
         """The error that is left falls as 1 / (1 + `travelled`), so noise counts ever more."""
         users, samples = view.users, np.maximum(view.samples, 1)
-        spread = samples.mean() / samples + self.skew(view) / _SKEW_UNIT
-        variance = noise * (1 + self.travelled) * spread
-        arrives = (view.times_delivered + 2) / (view.times_selected + 2)
-        fresh = arrives * np.exp(-variance * self.imprint)
-        return Worth(self._half_work(view) / samples[users], variance[users], fresh[users])
+        noise *= 1 + self.travelled
+        sampling = noise * samples.mean() / samples[users]
+        arrives = (view.times_delivered[users] + 2) / (view.times_selected[users] + 2)
+        return Worth(
+            half_epochs=self._half_work(view) / samples[users],
+            sampling=sampling,
+            skewing=noise * self.skew(view)[users] / _SKEW_UNIT,
+            repeating=sampling * self.imprint[users],
+            arrives=arrives,
+        )
 
     def skew(self, view: View) -> np.ndarray:
-        """The mean of a user's reports, or else a guess from its traffic.
+        """A weighted mean of a user's reports and of the guess from its traffic.
 
-        The guess is trusted as far as a regression finds that it foretold the others' reports.
+        A guess errs in proportion to its size, so one of 0 counts as four reports, and a large one
+        as next to none.
         """
-        rank = np.where(self.rounds, self.ranks / np.maximum(self.rounds, 1), _traffic_rank(view))
-        known, shown = self.reports > 0, self.skews / np.maximum(self.reports, 1)
-        usual, hint = _MOST_SKEW / 4, _MOST_SKEW * (rank**3 - 1 / 4)
-        agreement = np.sum(hint * (shown - usual), where=known)
-        trust = (_FIRST_TRUST + agreement) / (1 + np.sum(hint**2, where=known))
-        return np.where(known, shown, usual + np.clip(trust, 0, 1) * hint)
+        guess = self._guess(view)
+        weight = (2 * _SKEW_UNIT / (guess + _SKEW_UNIT)) ** 2
+        return (self.skews + weight * guess) / (self.reports + weight)
 
     def learn(self, feedback: Feedback) -> None:
         view, served = feedback.view, feedback.view.served
@@ -101,6 +104,15 @@ class Progress(Stateful):
         self.imprint *= 1 - steps.sum()
         self.imprint[users] += steps
         self.travelled += float(steps.sum())
+
+    def _guess(self, view: View) -> np.ndarray:
+        """Traffic is trusted as far as a regression finds that it foretold the reports."""
+        rank = np.where(self.rounds, self.ranks / np.maximum(self.rounds, 1), _traffic_rank(view))
+        known, shown = self.reports > 0, self.skews / np.maximum(self.reports, 1)
+        usual, hint = _MOST_SKEW / 4, _MOST_SKEW * (rank**3 - 1 / 4)
+        agreement = np.sum(hint * (shown - usual), where=known)
+        trust = (_FIRST_TRUST + agreement) / (1 + np.sum(hint**2, where=known))
+        return usual + np.clip(trust, 0, 1) * hint
 
     def _learn_skews(self, users: np.ndarray, work: np.ndarray, reductions: np.ndarray) -> None:
         factor = 1 / np.maximum(1 - reductions, 1e-3)

@@ -31,7 +31,15 @@ def view(users, count, *, seed=0, **given):
     return View(**fields | given | arrays)
 
 
-def report(user, *, outcome="delivered", duration_s=1.5, rms_loss=np.nan, loss_reduction=np.nan):
+def report(
+    user,
+    *,
+    outcome="delivered",
+    duration_s=1.5,
+    rms_loss=np.nan,
+    loss_reduction=np.nan,
+    epochs=None,
+):
     return Report(
         user=user,
         outcome=Outcome(outcome),
@@ -39,6 +47,7 @@ def report(user, *, outcome="delivered", duration_s=1.5, rms_loss=np.nan, loss_r
         loss_reduction=loss_reduction,
         loss_before=rms_loss,
         rms_loss=rms_loss,
+        epochs=epochs,
     )
 
 
