@@ -140,9 +140,10 @@ RACES = {
     ),
     "head": _HEAD,
     "urban": replace(_HEAD, scenario="haps_200_urban"),
-    "scarce": replace(_HEAD, scenario="haps_200_scarce", cohorts=(0.025, 0.05)),
+    "scarce": replace(_HEAD, scenario="haps_200_scarce", cohorts=(0.05, 0.1)),
     "mobile": replace(_HEAD, scenario="haps_200_mobile"),
-    "uncoupled": replace(_HEAD, keys=_HEAD_KEYS | {COUPLING: "none"}),
+    "uncoupled": replace(_HEAD, keys=_HEAD_KEYS | {COUPLING: "none"}, cohorts=(0.1, 0.2, 0.35)),
+    "finetune": replace(_CONVERGED, baselines=("traffic", "reliable"), epochs=(8, 16)),
 }
 _THREE = ["proposed", "random", "traffic"]
 _LAST_ROUND_ONLY = _BFLOAT16 | {"training.evaluate_every": 30}
@@ -171,10 +172,7 @@ DESIGNS: dict[str, Design] = {
     ),
     **{f"converged_{name}": replace(_CONVERGED, keys=keys).tuned() for name, keys in CELLS.items()},
     **{f"tuned_{name}": race.tuned() for name, race in RACES.items()},
-    **{
-        f"planner_{name}": race.untuned("planner")
-        for name, race in (RACES | {"finetune": _CONVERGED}).items()
-    },
+    **{f"planner_{name}": race.untuned("planner") for name, race in RACES.items()},
     **{name: _preset(name) for name in ("proxy", "proxy_urban", "closed_forms", "mobility")},
     "proxy_correlation": _preset(
         "proxy_urban", sweep={CORRELATION: CORRELATIONS, "traffic.window_s": [60]}

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from experiments.designs import HOME, RACES, SOONER, TUNED
+from experiments.designs import SOONER, TUNED
 from experiments.tables import gathered, save, save_markdown
 from experiments.verdicts import against, shown
 from scenarios.report import style
@@ -34,9 +34,10 @@ def paper(studies: Path, target: Path) -> None:
 
 
 def planner(studies: Path, target: Path) -> None:
-    tuned = {name: f"tuned_{name}" if name in RACES else f"converged_{HOME}" for name in SETTINGS}
-    ours = {name: f"planner_{name}" for name in SETTINGS}
-    runs = pd.concat([gathered(studies, tuned), gathered(studies, ours)])
+    runs = pd.concat(
+        gathered(studies, {name: f"{side}_{name}" for name in SETTINGS})
+        for side in ("tuned", "planner")
+    )
     leads = pd.concat(against(runs, "planner", metric) for metric in METRICS)
     save(leads, target / "planner.csv")
     chosen = runs.dropna(subset=TUNED[0]).drop_duplicates(["setting", "policy"])
