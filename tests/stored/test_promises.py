@@ -17,9 +17,10 @@ from tests.scenarios.small import contents
 
 FORMATS = sorted(Path(__file__).parent.glob("format_*"))
 OFFERED = {
-    scenarios: "InputError Run RunError Scenario Study load run run_study",
-    fl: "Choice Feedback Policy Report View",
-    netsim: "Attempt InputError Network Observation Outcome Task World WorldSettings",
+    scenarios: "InputError Run RunError Scenario Study load run run_study Data Harness Simulation",
+    fl: "Choice Feedback Policy Report View "
+    "Client FedNova Mean Median Mifa Scaffold Selector Setup TrimmedMean Update",
+    netsim: "Attempt InputError Network Observation Outcome Task World WorldSettings Cell",
 }
 
 
@@ -161,3 +162,18 @@ def test_a_longer_run_from_a_cluster_keeps_the_one_of_0_1_0(tmp_path):
     replayed = scenarios.Run(folder).manifest["replayed"]
     assert replayed["same_rounds"] == len(stored.rounds)
     assert contents(folder / replayed["kept_in"]) == contents(first)
+
+
+@pytest.mark.parametrize("name", ["planner", "platforms"])
+def test_trained_runs_of_0_2_0_continue_and_grow(name, tmp_path):
+    trained = shutil.copytree(FORMATS[1] / "trained", tmp_path / "trained")
+    expected = scenarios.Run(trained / f"{name}_finished")
+    assert len(scenarios.Run(trained / f"{name}_killed").rounds) == 3
+    run = scenarios.run(trained / f"{name}.toml", trained / f"{name}_killed", workers=1)
+    for table in ("rounds", "clients"):
+        assert_frame_equal(run.table(table), expected.table(table), rtol=1e-4)
+
+    ends_s = expected.rounds.end_s.tolist()
+    grown = scenarios.run(longer(trained, name), expected.folder, workers=1)
+    assert (len(grown.rounds), "replayed" in grown.manifest) == (7, False)
+    assert grown.rounds.end_s[:5].tolist() == pytest.approx(ends_s)
