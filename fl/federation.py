@@ -21,6 +21,8 @@ from netsim.errors import InputError
 
 #: The numbers that one part may keep, over all users.
 MAX_KEPT = 500_000_000
+#: The error that rounding may add to a regression's outputs, over the spread of its targets.
+_MOST_ROUNDING = 0.02
 
 
 class Federation(ExitStack):
@@ -153,3 +155,18 @@ def _check_scoring(settings: FederationSettings, dataset: Dataset) -> None:
         raise InputError("data.path: one test sample cannot serve both validation and the test")
     if settings.training.target_accuracy and not dataset.shape.classes:
         raise InputError("training.target_accuracy needs classes, and this data's targets are none")
+    if settings.training.precision == "bfloat16" and dataset.train_targets.dtype.kind == "f":
+        _check_rounding(dataset.train_targets)
+
+
+def _check_rounding(targets: np.ndarray) -> None:
+    """A model's outputs are rounded too, so targets far from 0 could not be told apart."""
+    sample = targets[:: 1 + len(targets) // 1000].astype(np.float32)
+    steps = np.spacing(sample).astype(float) * 2**16  # bfloat16 has 16 bits fewer.
+    error, spread = np.sqrt([np.mean(steps**2) / 12, sample.var(axis=0, dtype=float).mean()])
+    if error > _MOST_ROUNDING * spread > 0:
+        raise InputError(
+            f'training.precision = "bfloat16" would round predictions by about {error:.2g}, and '
+            f"the targets' standard deviation is only {spread:.2g}; subtract their mean, or use "
+            "float32"
+        )
