@@ -108,7 +108,9 @@ class Engine(Stateful):
             places = self._schedule.places(seen)
             self._open = seen, self.selector.view(seen, task, places, rules.deadline_s)
             if self.round == 0:
-                warn_if_late(self._open[1], rules, concurrency)
+                selection = self._settings.selection
+                stretch = selection.planner.stretch if selection.policy == "planner" else None
+                warn_if_late(self._open[1], rules, concurrency, stretch)
                 self.val_loss = self.learning.validate().val_loss
         return self._open
 

@@ -22,18 +22,27 @@ _REMEDIES = {
 }
 
 
-def warn_if_late(view: View, settings: RoundSettings, concurrency: int) -> None:
-    """Lateness is judged at best: no background traffic, and one epoch with partial work."""
+def warn_if_late(
+    view: View, settings: RoundSettings, concurrency: int, stretch: float | None = None
+) -> None:
+    """Lateness is judged at best: no background traffic, and one epoch with partial work.
+
+    `stretch` is `planner`'s. It may ask one user for one epoch, in that multiple of the deadline.
+    """
     users = view.ranked(view.tie_break)[:_MOST_USERS]
     if not users.size:
         return
     # `upload_s` allows for the cohort where an allocator shares the band, and else it does not.
     shared = np.array_equal(np.asarray(view.cohort_uplink_bps), view.uplink_bps)
     seats = view.upload_seats * users.size / concurrency if shared else math.inf
-    compute_s = view.compute_s[users] / (view.epochs if settings.partial_work else 1)
+    compute_s = view.compute_s[users] / (view.epochs if settings.partial_work or stretch else 1)
     ready_s, alone_s = view.download_s[users] + compute_s, view.upload_s[users]
-    done_s = _uploaded_s(ready_s, alone_s, seats)
     growth = settings.deadline_max_ratio if settings.deadline_quantile else 1
+    if stretch:
+        rates_bps = np.array([view.cohort_uplink_bps, view.uplink_bps])
+        cohort_bps, clean_bps = np.maximum(rates_bps[:, users], 1.0)
+        alone_s, seats, growth = alone_s * cohort_bps / clean_bps, math.inf, stretch
+    done_s = _uploaded_s(ready_s, alone_s, seats)
     late = np.mean(done_s > view.deadline_s * growth)
     if late < _NEARLY_ALL:
         return

@@ -130,6 +130,24 @@ def test_the_warning_names_the_phase_and_a_deadline_that_works(
         assert len(caplog.records) == 1
 
 
+@pytest.mark.parametrize(
+    ("samples", "network", "is_hopeless"),
+    [
+        (2010, {}, False),
+        (100, {"link.shared_bandwidth_hz": 250e3}, False),
+        (100, {"link.shared_bandwidth_hz": 250e3, "access.allocator": "equal"}, False),
+        (6000, {}, True),
+    ],
+)
+def test_planner_is_warned_only_of_what_it_cannot_plan_around(
+    caplog, samples, network, is_hopeless
+):
+    values = {"selection.policy": "planner", "round.deadline_s": 1.0}
+    record = engine([samples] * 80, values, network=CLEAN | network).step()
+    assert any(report.delivered for report in record.feedback.reports) != is_hopeless
+    assert ("expected to miss" in caplog.text) == is_hopeless
+
+
 def test_expected_uploads_allow_for_the_cohort_but_fedcs_does_not_count_it_twice():
     # Eight alike users share the band of two. Each keeps its power, so its SNR of 1023 is 4 times
     # as high in a quarter of the hertz: 250 kbit take 4 / log2(4093) s.
