@@ -98,12 +98,17 @@ _NEEDS: dict[str, _Condition] = {
     "availability.mean_online_s": _set("availability.mean_offline_s"),
     "availability.trace_start_s": _set("availability.trace.path"),
     "round.deadline_gain round.deadline_max_ratio": _set("round.deadline_quantile"),
+    "round.deadline_quantile": (
+        'selection.policy is other than "planner", which sets each deadline',
+        lambda values: values["selection.policy"] != "planner",
+    ),
     "round.upload_margin": _set("round.partial_work"),
     "round.buffer round.staleness_exponent": _is("round.mode", "async"),
     "selection.threshold": _is("selection.rule", "threshold"),
     "selection.min_": _is("selection.rule", "feasible"),
     "selection.correlation": _is("selection.policy", "proposed"),
     "selection.attributes": _is("selection.policy", "proposed", "equal_weights"),
+    "selection.attributes selection.correlation": _is("selection.rule", "top", "threshold"),
     "selection.options.": _own("selection.policy"),
     **{
         f"selection.{policy}.": _is("selection.policy", policy)

@@ -138,6 +138,23 @@ def test_a_key_that_can_do_nothing_gets_a_warning(caplog, key, value, switch):
     assert next(iter(switch)) in message
 
 
+@pytest.mark.parametrize(
+    ("key", "value", "overrule"),
+    [
+        ("round.deadline_quantile", 0.5, {"selection.policy": "planner"}),
+        ("selection.attributes", ["channel"], {"selection.rule": "feasible"}),
+        ("selection.correlation", "signed", {"selection.rule": "feasible"}),
+    ],
+)
+def test_a_key_that_another_overrules_gets_a_warning(caplog, key, value, overrule):
+    working = load("smoke", {key: value})
+    warn_of_idle_keys([working])
+    assert not caplog.messages
+    warn_of_idle_keys([working.with_values(overrule)])
+    [message] = caplog.messages
+    assert message.startswith(f"{key} can have no effect unless {next(iter(overrule))}")
+
+
 def test_each_idle_key_exists():
     known = [f"{key}." for key in fields(Scenario)]
     for beginning in " ".join(idle_keys._NEEDS).split() + list(idle_keys._OF_OUR_ENGINE):
