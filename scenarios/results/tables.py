@@ -78,7 +78,12 @@ class GrowingTable:
 
     @staticmethod
     def require(path: Path, length: int) -> None:
-        if length and (not path.is_file() or path.stat().st_size < length):
+        if length and not path.is_file():
+            raise InputError(
+                f"{path} is missing, and the run cannot go on without it; put it back, or start "
+                "again with --force"
+            )
+        if length and path.stat().st_size < length:
             raise InputError(f"{path} is shorter than its checkpoint says; --force starts again")
 
     def append(self, columns: Columns) -> None:

@@ -50,6 +50,15 @@ def test_the_copies_are_enough_to_read_a_run(plain, copied, tmp_path):
     assert_frame_equal(bare.explain(), plain.explain(), check_exact=True)
 
 
+def test_a_copy_is_not_enough_to_make_a_run_longer(copied, tmp_path):
+    folder = shutil.copytree(copied.folder, tmp_path / "run")
+    (folder / "traffic.csv").unlink()
+    before = contents(folder)
+    with pytest.raises(InputError, match=r"traffic\.csv is missing"):
+        run(folder, ALL_TABLES, PARQUET, {"training.rounds": 5})
+    assert contents(folder) == before
+
+
 def test_types_are_those_of_the_whole_file_and_chunks_are_those_of_pandas(tmp_path, monkeypatch):
     monkeypatch.setattr(parquet, "_BLOCK_BYTES", 256)
     whole = np.arange(200)
