@@ -77,6 +77,7 @@ class Race:
     cohorts: tuple[float, ...]
     deadlines_s: tuple[float, ...]
     epochs: tuple[int, ...]
+    partial_policy: str = "traffic"
 
     def untuned(self, *policies: str) -> Design:
         keys = self.keys | {"training.time_budget_s": self.budget_s}
@@ -92,9 +93,17 @@ class Race:
         tune = {key: list(values) for key, values in zip(TUNED, grid, strict=True)}
         return self.untuned(*self.baselines) | {"tune": tune, "tuning_seeds": [0, 1]}
 
+    def partial(self) -> Design:
+        """The simple rival of `planner`: each client does as many of 20 epochs as fit."""
+        design, shortest_s = self.tuned(), self.deadlines_s[0]
+        grid = (self.cohorts, (1.0,), [round(shortest_s * x, 3) for x in (0.75, 1, 1.4)], (20,))
+        design["tune"] = {key: list(values) for key, values in zip(TUNED, grid, strict=True)}
+        keys = {POLICY: self.partial_policy, "round.partial_work": True}
+        return design | {"variants": {"partial_work": keys}}
+
 
 _FOUR = ("proposed", "random", "resource", "traffic")
-_CONVERGED = Race(
+_FINETUNE = Race(
     "haps_200_finetune",
     {},
     target=0.72,
@@ -142,8 +151,13 @@ RACES = {
     "urban": replace(_HEAD, scenario="haps_200_urban"),
     "scarce": replace(_HEAD, scenario="haps_200_scarce", cohorts=(0.05, 0.1)),
     "mobile": replace(_HEAD, scenario="haps_200_mobile"),
-    "uncoupled": replace(_HEAD, keys=_HEAD_KEYS | {COUPLING: "none"}, cohorts=(0.1, 0.2, 0.35)),
-    "finetune": replace(_CONVERGED, baselines=("traffic", "reliable"), epochs=(8, 16)),
+    "uncoupled": replace(
+        _HEAD,
+        keys=_HEAD_KEYS | {COUPLING: "none"},
+        cohorts=(0.1, 0.2, 0.35),
+        partial_policy="resource",
+    ),
+    "finetune": replace(_FINETUNE, baselines=("traffic", "reliable"), epochs=(8, 16)),
 }
 _THREE = ["proposed", "random", "traffic"]
 _LAST_ROUND_ONLY = _BFLOAT16 | {"training.evaluate_every": 30}
@@ -156,7 +170,6 @@ DESIGNS: dict[str, Design] = {
         for name, keys in CELLS.items()
         if name != HOME
     },
-    "best_case": _table_one(_LAST_ROUND_ONLY | _preset("best_case")["set"], _THREE),
     "float32": _table_one({}, ["random"], seeds=3),
     "ablation_cnn": _study(
         "haps_200", 6, "final_accuracy", _LAST_ROUND_ONLY, variants=dict([*ABLATIONS.items()][:3])
@@ -168,10 +181,22 @@ DESIGNS: dict[str, Design] = {
         "final_accuracy",
         {"training.rounds": 100},
         variants={name: {POLICY: name} for name in _FOUR} | ABLATIONS,
-        target_accuracy=_CONVERGED.target,
+        target_accuracy=_FINETUNE.target,
     ),
-    **{f"converged_{name}": replace(_CONVERGED, keys=keys).tuned() for name, keys in CELLS.items()},
+    **{
+        f"converged_{name}": _study(
+            "haps_200_finetune",
+            10,
+            "final_accuracy",
+            keys | {"training.rounds": 100, "training.evaluate_every": 100},
+            sweep={POLICY: _THREE},
+        )
+        for name, keys in CELLS.items()
+        if name != HOME
+    },
+    **{f"head_tuned_{name}": replace(_FINETUNE, keys=keys).tuned() for name, keys in CELLS.items()},
     **{f"tuned_{name}": race.tuned() for name, race in RACES.items()},
+    **{f"partial_{name}": race.partial() for name, race in RACES.items()},
     **{f"planner_{name}": race.untuned("planner") for name, race in RACES.items()},
     **{name: _preset(name) for name in ("proxy", "proxy_urban", "closed_forms", "mobility")},
     "proxy_correlation": _preset(

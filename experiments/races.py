@@ -36,7 +36,7 @@ def paper(studies: Path, target: Path) -> None:
 def planner(studies: Path, target: Path) -> None:
     runs = pd.concat(
         gathered(studies, {name: f"{side}_{name}" for name in SETTINGS})
-        for side in ("tuned", "planner")
+        for side in ("tuned", "partial", "planner")
     )
     leads = pd.concat(against(runs, "planner", metric) for metric in METRICS)
     save(leads, target / "planner.csv")
@@ -52,7 +52,7 @@ def planner(studies: Path, target: Path) -> None:
         seconds = f"{_seconds(groups.get_group((setting, 'planner')))}, {_seconds(rival)}"
         rows.append([label, f"`{best}`: {_settings(rival)}", seconds, *cells])
     header = ["Setting", "Quickest baseline", "Seconds: ours, its", "Times sooner"]
-    header += ["Its energy over ours", "Lead in accuracy (points)"]
+    header += ["Its energy to the first crossing, over ours", "Lead in accuracy (points)"]
     save_markdown(target / "planner.md", header, rows)
     _draw(leads[leads.metric == SOONER], target)
 

@@ -20,8 +20,7 @@ CLAIMS = {
 
 
 def runs(studies: Path) -> pd.DataFrame:
-    names = {name: f"table_one_{name}" for name in CELLS}
-    return gathered(studies, names | {"best_case": "best_case"})
+    return gathered(studies, {name: f"table_one_{name}" for name in CELLS})
 
 
 def publish(studies: Path, target: Path) -> None:

@@ -7,26 +7,28 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from experiments import table_one
-from experiments.designs import CELLS, CORRELATION, COUPLING, PAPERS_POLICIES, SOONER
+from experiments.designs import CELLS, CORRELATION, COUPLING, HOME, PAPERS_POLICIES, SOONER
 from experiments.tables import gathered, save
 from experiments.verdicts import LOSES, TIES, WINS, against
 from scenarios.report import style
 
 FILLS = {WINS: style.SKY, TIES: "#EEEEEE", LOSES: style.ORANGE}
+LABELS = {WINS: "proposed wins", TIES: "tie: undecided", LOSES: "proposed loses"}
 ROWS = {name: f"{keys[COUPLING]}, {keys[CORRELATION]:g}" for name, keys in CELLS.items()}
-ROWS["best_case"] = "best case"
 
 
 def publish(studies: Path, target: Path) -> None:
-    tuned = gathered(studies, {name: f"converged_{name}" for name in CELLS})
-    tuned = tuned[tuned.policy.isin(PAPERS_POLICIES)]
+    tuned = gathered(studies, {name: f"head_tuned_{name}" for name in CELLS})
+    names = {name: "ablation_head" if name == HOME else f"converged_{name}" for name in CELLS}
+    converged = gathered(studies, names).query("policy in @PAPERS_POLICIES")
     panels = {
-        "cnn at Table I\nLead in accuracy (points)": (table_one.runs(studies), "final_accuracy"),
-        "Converged and tuned\nTimes sooner to 72%": (tuned, SOONER),
-        "Converged and tuned\nLead in accuracy (points)": (tuned, "budget_accuracy"),
+        "cnn, Table I\nLead in accuracy (points)": (table_one.runs(studies), "final_accuracy"),
+        "Head, converged\nLead in accuracy (points)": (converged, "final_accuracy"),
+        "Head, tuned\nTimes sooner to 72%": (tuned, SOONER),
     }
     leads = {title: against(runs, "proposed", metric) for title, (runs, metric) in panels.items()}
-    save(pd.concat(leads.values()), target / "map.csv")
+    labelled = (table.assign(panel=title.partition("\n")[0]) for title, table in leads.items())
+    save(pd.concat(labelled), target / "map.csv")
 
     widths = [table.policy.nunique() for table in leads.values()]
     figure, grid = style.panels(3, columns=3, height=2.9, sharey=True, width_ratios=widths)
@@ -35,7 +37,7 @@ def publish(studies: Path, target: Path) -> None:
         axes.set_title(title)
     grid[0].set_ylabel("Coupling, and correlation with resources")
     for verdict, fill in FILLS.items():
-        grid[0].add_patch(Rectangle((0, 0), 0, 0, color=fill, label=f"proposed {verdict}"))
+        grid[0].add_patch(Rectangle((0, 0), 0, 0, color=fill, label=LABELS[verdict]))
     style.legend(figure)
     figure.savefig(target / "map.png")
 
