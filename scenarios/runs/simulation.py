@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -17,7 +17,7 @@ from fl.selection.custom import Custom, checked
 from fl.selection.platforms import EachPlatform
 from fl.selection.policy import Choice, Feedback, View
 from fl.training.machine import default_workers, usable_precision
-from netsim.clock.network import Network
+from netsim.clock.network import Network, collector_paused
 from netsim.errors import InputError
 from scenarios.config.idle_keys import warn_of_idle_keys
 from scenarios.config.loading import load
@@ -153,7 +153,9 @@ class Simulation:
         choice, given = None, f"step() in round {self.round} was given"
         if users is not None:
             choice = checked(users, self.observe(), lambda what: InputError(f"{given} {what}"))
-        with self._closing_on_failure():
+        # Training can leave whole models as cyclic garbage, which must not pile up.
+        pause = nullcontext() if self.scenario.training.enabled else collector_paused()
+        with self._closing_on_failure(), pause:
             engine, recording = self._engine, self._recording
             record = engine.step(choice)
             self.scores = record.scores

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -137,7 +138,7 @@ def round_row(record: RoundRecord, samples: np.ndarray, js_divergence: np.ndarra
 
 
 def _gather(records: Sequence[Any], *names: str) -> dict[str, list[Any]]:
-    return {name: [getattr(record, name) for record in records] for name in names}
+    return {name: list(map(attrgetter(name), records)) for name in names}
 
 
 def _set_fields(record: Any) -> list[str]:
