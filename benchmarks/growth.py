@@ -15,7 +15,8 @@ LARGE_TABLES_OFF = {"export.traffic": "false", "export.selection": "false"}
 
 def run(users: int, rounds: int) -> Measured:
     values = LARGE_TABLES_OFF | {"users.count": users, "training.rounds": rounds}
-    return measure("run", "haps_10k", *(f"--set={key}={value}" for key, value in values.items()))
+    assignments = (f"--set={key}={value}" for key, value in values.items())
+    return measure("run", "haps_10k", *assignments, exact=True)
 
 
 def main() -> None:

@@ -22,10 +22,11 @@ class Measured(NamedTuple):
     printed: str
 
 
-def measure(*arguments: str, status: int = 0, code: Path = TODAY) -> Measured:
+def measure(*arguments: str, status: int = 0, code: Path = TODAY, exact: bool = False) -> Measured:
     """The command's seconds, and the CPU time and the peak GB of all its processes.
 
-    Memory is sampled ten times a second. Pages that processes share count once for each of them.
+    Memory is sampled ten times a second. Pages that processes share count once for each of them,
+    unless it is `exact`, which is slower. That matters where a large process forks to draw.
     """
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
         command, variables = [sys.executable, "-m", "scenarios", *arguments], environment(code)
@@ -35,7 +36,9 @@ def measure(*arguments: str, status: int = 0, code: Path = TODAY) -> Measured:
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 family = [watched, *watched.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
+                peak = max(
+                    peak, sum(_bytes(member, exact and len(family) > 1) for member in family)
+                )
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.1)
         seconds = time.perf_counter() - start
@@ -57,6 +60,11 @@ def positive(text: str) -> int:
     if int(text) < 1:
         raise ValueError(text)
     return int(text)
+
+
+def _bytes(process: psutil.Process, is_shared: bool) -> int:
+    memory = process.memory_full_info() if is_shared else process.memory_info()
+    return getattr(memory, "pss", memory.rss)  # Only Linux divides shared pages among their users.
 
 
 def _childrens_core_s() -> float:
