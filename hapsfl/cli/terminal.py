@@ -57,6 +57,7 @@ def showing_progress(continues: bool = True) -> Iterator[Callable[[str, int, int
 
     handler = _OnceEach()
     loggers = [logging.getLogger(name) for name in ("netsim", "fl", "scenarios", "hapsfl")]
+    levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.INFO)
         logger.addHandler(handler)
@@ -68,5 +69,6 @@ def showing_progress(continues: bool = True) -> Iterator[Callable[[str, int, int
         stderr.print(f"Stopped. The same command, without --force, {again}.")
         raise
     finally:
-        for logger in loggers:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
             logger.removeHandler(handler)

@@ -1,5 +1,6 @@
 import io
 import json
+import logging
 import tomllib
 from importlib import metadata
 
@@ -204,3 +205,9 @@ def test_the_summary_says_when_nobody_was_selected(hapsfl):
 
 def test_version(hapsfl):
     assert hapsfl("--version").out == f"hapsfl {metadata.version('hapsfl')}\n"
+
+
+def test_a_command_leaves_the_loggers_as_it_found_them(hapsfl):
+    arguments = "--no-train", "--set=training.rounds=1", "--set=export.report=false"
+    assert hapsfl("run", "smoke", *arguments).status == 0
+    assert logging.getLogger("fl").level == logging.NOTSET
