@@ -32,6 +32,12 @@ def run(
         gc.freeze()
         with showing_progress() as progress:
             result = runner.run(
-                scenario, out, workers=workers, device=device, force=force, progress=progress
+                scenario,
+                out,
+                workers=workers,
+                device=device,
+                force=force,
+                progress=progress,
+                save_every_s=runner.SAVE_EVERY_S,
             )
     print(result.summary())

@@ -13,6 +13,9 @@ from scenarios.runs.worlds import Worlds
 
 __all__ = ["run", "worker_count"]
 
+#: The policy plays the rounds that a kill loses again, to the same bytes.
+SAVE_EVERY_S = 5.0
+
 
 def run(
     scenario: Scenario | str | Path,
@@ -32,6 +35,7 @@ def run(
     force: bool = False,
     progress: Progress | None = None,
     worlds: Worlds | None = None,
+    save_every_s: float | None = None,
 ) -> Run:
     """Run a scenario into the folder `out`, by default `outputs/<name>`.
 
@@ -42,8 +46,11 @@ def run(
 
     `workers` is the number of processes that train on the torch `device`. `progress` is called with
     `(task, done, total)`; by default Jupyter shows a bar. Runs that are given the same `worlds`
-    share a warm-up.
+    share a warm-up. Checkpoints are at least `save_every_s` seconds apart. By default that is 5, or
+    0 with a `progress`, so that it finds every round in the folder.
     """
+    if save_every_s is None:
+        save_every_s = 0.0 if progress else SAVE_EVERY_S
     with (
         default_progress(progress) as shown,
         _ByPolicy(
@@ -65,6 +72,7 @@ def run(
             worlds=worlds,
         ) as simulation,
     ):
+        simulation._save_every_s = save_every_s
         while not simulation.finished:
             simulation.step()
     return simulation.run
@@ -74,7 +82,6 @@ class _ByPolicy(Simulation):
     """It always has a folder, and takes none that was stepped by hand for its own."""
 
     _drivers = ("policy",)
-    _save_every_s = 5.0  # The policy plays the rounds that a kill loses again, to the same bytes.
 
     def _folder_for(self, scenario: Scenario, out: str | Path | None) -> Path:
         return storage.default_folder(scenario.name) if out is None else Path(out)

@@ -47,7 +47,7 @@ class Simulation:
     """
 
     _drivers: ClassVar[tuple[str, ...]] = ("policy", "hand")
-    _save_every_s: ClassVar[float] = 0.0
+    _save_every_s = 0.0
 
     def __init__(
         self,

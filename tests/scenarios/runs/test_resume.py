@@ -89,7 +89,12 @@ def test_a_run_stopped_after_every_round(tmp_path, values):
     assert whole.rounds.received.sum() > 0
     for round_index in range(len(whole.rounds) + 1):
         with pytest.raises(KeyboardInterrupt):
-            run(tmp_path / "cut", values, progress=stopping_before(round_index))
+            run(
+                tmp_path / "cut",
+                values,
+                progress=stopping_before(round_index),
+                save_every_s=math.inf,
+            )
     rounds_played = []
     run(tmp_path / "cut", values, progress=lambda task, done, total: rounds_played.append(done))
     assert 0 not in rounds_played
@@ -149,14 +154,13 @@ def test_a_run_killed_during_each_write(tmp_path):
 
 
 @pytest.mark.parametrize(("every_s", "saved"), [(0, 3), (math.inf, 1)])
-def test_a_kill_between_checkpoints_loses_only_time(tmp_path, monkeypatch, every_s, saved):
+def test_a_kill_between_checkpoints_loses_only_time(tmp_path, every_s, saved):
     def copy_as_if_killed(task, done, total):
         if (task, done) == ("Rounds", 3):
             shutil.copytree(tmp_path / "whole", tmp_path / "killed")
 
     expected = contents(run(tmp_path / "usual", TOGETHER["async"]).folder)
-    monkeypatch.setattr(runner._ByPolicy, "_save_every_s", every_s)
-    run(tmp_path / "whole", TOGETHER["async"], progress=copy_as_if_killed)
+    run(tmp_path / "whole", TOGETHER["async"], progress=copy_as_if_killed, save_every_s=every_s)
     assert len(Run(tmp_path / "killed").rounds) == saved
     run(tmp_path / "killed", TOGETHER["async"])
     assert contents(tmp_path / "killed") == contents(tmp_path / "whole") == expected
@@ -164,7 +168,7 @@ def test_a_kill_between_checkpoints_loses_only_time(tmp_path, monkeypatch, every
 
 @pytest.mark.parametrize("room", [2, 5, 12, 17, 31, 32, 33])
 def test_a_full_disk(tmp_path, monkeypatch, room):
-    monkeypatch.setattr(runner._ByPolicy, "_save_every_s", 0)
+    monkeypatch.setattr(runner, "SAVE_EVERY_S", 0)
     expected, syncs = contents(run(tmp_path / "whole").folder), iter(range(room))
 
     def sync(descriptor):
