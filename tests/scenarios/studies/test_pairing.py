@@ -11,6 +11,7 @@ from hapsfl.cli.study_summary import summary
 from netsim import World
 from netsim.errors import InputError
 from scenarios.report.study.contents import study_overview
+from scenarios.studies import runner
 from scenarios.studies.plan import load_study
 from tests.scenarios.studies.tiny import TINY, run_here
 
@@ -68,7 +69,16 @@ def test_other_users_get_their_own_labels_and_the_study_says_so(tmp_path):
 def test_groups_of_one_network_share_one_world(tmp_path):
     sweep = {"selection.policy": ["random", "traffic"], "link.bandwidth_hz": [1e5, 2e5, 3e5, 4e5]}
     keys = TINY | {"sweep": sweep, "shared_labels": False}
-    with mock.patch("scenarios.runs.worlds.World", wraps=World) as made:
+    perform = runner._perform
+
+    def after_the_checks(*arguments):
+        made.reset_mock()
+        return perform(*arguments)
+
+    with (
+        mock.patch("scenarios.runs.worlds.World", wraps=World) as made,
+        mock.patch.object(runner, "_perform", after_the_checks),
+    ):
         run_here(keys, tmp_path)
     assert made.call_count == 4
 
