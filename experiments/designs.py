@@ -171,9 +171,6 @@ DESIGNS: dict[str, Design] = {
         if name != HOME
     },
     "float32": _table_one({}, ["random"], seeds=3),
-    "ablation_cnn": _study(
-        "haps_200", 6, "final_accuracy", _LAST_ROUND_ONLY, variants=dict([*ABLATIONS.items()][:3])
-    ),
     # The accuracy of `proposed` has levelled off by round 100.
     "ablation_head": _study(
         "haps_200_finetune",
