@@ -94,9 +94,9 @@ class Race:
         return self.untuned(*self.baselines) | {"tune": tune, "tuning_seeds": [0, 1]}
 
     def partial(self) -> Design:
-        """The simple rival of `planner`: each client does as many of 20 epochs as fit."""
+        """The simple rival of `planner`: each client does as many of its epochs as fit."""
         design, shortest_s = self.tuned(), self.deadlines_s[0]
-        grid = (self.cohorts, (1.0,), [round(shortest_s * x, 3) for x in (0.75, 1, 1.4)], (20,))
+        grid = (self.cohorts, (1.0,), [round(shortest_s * x, 3) for x in (0.75, 1, 1.4)], (8, 20))
         design["tune"] = {key: list(values) for key, values in zip(TUNED, grid, strict=True)}
         keys = {POLICY: self.partial_policy, "round.partial_work": True}
         return design | {"variants": {"partial_work": keys}}
