@@ -51,8 +51,8 @@ def planner(studies: Path, target: Path) -> None:
         cells = [shown(row) for row in own[own.policy == best].itertuples()]
         seconds = f"{_seconds(groups.get_group((setting, 'planner')))}, {_seconds(rival)}"
         rows.append([label, f"`{best}`: {_settings(rival)}", seconds, *cells])
-    header = ["Setting", "Quickest baseline", "Seconds: ours, its", "Times sooner"]
-    header += ["Its energy to the first crossing, over ours", "Lead in accuracy (points)"]
+    header = ["Setting", "Quickest baseline", "Seconds: `planner`, it", "Times sooner"]
+    header += ["Its energy to the first crossing, over `planner`'s", "Lead in accuracy (points)"]
     save_markdown(target / "planner.md", header, rows)
     _draw(leads[leads.metric == SOONER], target)
 
@@ -73,16 +73,22 @@ def _draw(leads: pd.DataFrame, target: Path) -> None:
     rivals = list(dict.fromkeys(leads[leads.setting == "head"].policy))
     for index, policy in enumerate(rivals):
         own = leads[leads.policy == policy]
-        x = own.setting.map(list(SETTINGS).index) + 0.13 * (index - (len(rivals) - 1) / 2)
+        x = own.setting.map(list(SETTINGS).index) + 0.115 * (index - (len(rivals) - 1) / 2)
         errors = [own.lead - own.ci_low, own.ci_high - own.lead]
         look = style.policy_line(policy) | {"linestyle": ""}
         axes.errorbar(x, own.lead, errors, label=policy, **look)
+        missed = own.its_misses > 0
+        axes.plot(x[missed], own.lead[missed], markerfacecolor="white", zorder=3, **look)
+    for index in range(1, len(SETTINGS), 2):
+        axes.axvspan(index - 0.5, index + 0.5, color="#F3F3F3", zorder=0)
     axes.axhline(1, color=style.BLACK, linewidth=0.6)
     axes.axhline(1.3, color=style.BLACK, linewidth=0.6, linestyle=":", label="our aim")
-    axes.set(yscale="log", ylabel="Baseline's time over planner's")
+    axes.set(
+        xlim=(-0.5, len(SETTINGS) - 0.5), yscale="log", ylabel="Baseline's time over planner's"
+    )
     axes.set_xticks(range(len(SETTINGS)), SETTINGS.values())
     axes.yaxis.set_major_formatter("{x:g}")
-    axes.set_yticks([0.5, 0.7, 1, 1.3, 2, 3])
+    axes.set_yticks([0.7, 1, 1.3, 2, 3])
     axes.minorticks_off()
     axes.xaxis.grid(False)
     style.legend(figure)

@@ -11,6 +11,8 @@ from scenarios.results.comparing.summary import WAITS, Sample
 from scenarios.results.statistics import mean_interval
 
 WINS, TIES, LOSES = "wins", "ties", "loses"
+#: A study does not rank by the clients' training loss, but the paper does.
+_SIGNS = SIGNS | {"final_train_loss": -1}
 
 
 def against(runs: pd.DataFrame, ours: str, metric: str) -> pd.DataFrame:
@@ -29,7 +31,7 @@ def against(runs: pd.DataFrame, ours: str, metric: str) -> pd.DataFrame:
         is_ratio = metric in WAITS
         leads = np.log(other.values / own.values) if is_ratio else own.values - other.values
         interval = np.array(mean_interval(leads, family=len(pairs)))
-        gains = interval if is_ratio else SIGNS[metric] * interval
+        gains = interval if is_ratio else _SIGNS[metric] * interval
         wins = (gains > 0).all() and not own.missed.any()
         loses = (gains < 0).all() and not other.missed.any()
         lead, low, high = np.exp(interval) if is_ratio else interval
